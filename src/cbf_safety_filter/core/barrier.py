@@ -1,0 +1,176 @@
+"""A barrier, its chain and its rows. The checker and the filter both take their rows from here.
+
+    psi_0 = b,    psi_i = d/dt psi_(i-1) + alpha_i(psi_(i-1))
+
+psi_0 ... psi_(r-1) are the links, non-negative on the certified set; psi_r is the row. Where a
+disturbance enters, the chain forks, with one branch for each corner of the disturbance box, so no
+link holds a disturbance and none is ever differentiated.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from . import limits
+from .errors import BadInput, InvalidCertificate
+from .interval import Interval
+from .model import Model, only_variables
+from .polynomial import Poly
+
+GAIN_VARIABLE = "s"
+
+
+def linear_gain(k: Fraction | int) -> Poly:
+    """alpha(s) = k*s."""
+    return Poly.variable(GAIN_VARIABLE) * k
+
+
+@dataclass(frozen=True)
+class Rate:
+    """The bound `constant + slope*psi` on how fast a coefficient of d/dt psi can change."""
+
+    constant: Fraction
+    slope: Fraction = Fraction(0)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What a barrier needs in a sampled loop. For its last link, d/dt psi = f + sum g_j*u_j.
+
+    `drift` bounds how fast f falls, and `inputs[j]` how fast g_j moves. The row must then exceed
+    T*(drift + sum inputs[j]*|u_j|), counting the constants only. Unless `proportional`, |u_j| is
+    replaced by its limit, which makes fewer rows. `entry` is one level per link of the chain: with
+    latency, the filter moves into a piece of a union only where its links are at those levels.
+    """
+
+    drift: Rate
+    inputs: Mapping[str, Rate]
+    proportional: bool = True
+    entry: tuple[Fraction, ...] = ()
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """`b >= 0`, with one class-K polynomial in `s` per link. `text` is never stored."""
+
+    b: Poly
+    gains: tuple[Poly, ...]
+    sampling: Sampling | None = None
+    text: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return self.text or str(self.b)
+
+
+@dataclass(frozen=True)
+class Link:
+    """`poly >= 0` on the certified set. `order` is its place in the chain, from 0."""
+
+    poly: Poly
+    barrier: int
+    order: int
+
+
+@dataclass(frozen=True)
+class Row:
+    """`poly >= 0`, affine in the inputs. `relief` is its term alpha(psi), for psi = `link`."""
+
+    poly: Poly
+    relief: Poly
+    link: Link
+
+
+def relative_degree(model: Model, b: Poly) -> int | None:
+    """How often b is differentiated before an input appears; None if none does."""
+    layer = [b]
+    for order in range(1, min(len(model.states), limits.CHAIN) + 1):
+        rates = [model.flow(p) for p in layer]
+        if any(rate.mentions(model.inputs) for rate in rates):
+            return order
+        layer = _lowest(corner for rate in rates for corner in model.corners(rate))
+    return None
+
+
+def links(model: Model, barriers: Iterable[Barrier]) -> list[Link]:
+    """The links of an intersection of barriers."""
+    found = []
+    for index, barrier in enumerate(barriers):
+        _validate(model, barrier)
+        layer = [barrier.b]
+        found.append(Link(barrier.b, index, 0))
+        for order, gain in enumerate(barrier.gains[:-1], start=1):
+            steps = [model.flow(psi) + gain.substitute({GAIN_VARIABLE: psi}) for psi in layer]
+            if any(step.mentions(model.inputs) for step in steps):
+                raise InvalidCertificate(f"`{barrier}` has more gains than its relative degree")
+            layer = _lowest(corner for step in steps for corner in model.corners(step))
+            found += [Link(psi, index, order) for psi in layer]
+    return found
+
+
+def rows(model: Model, barriers: tuple[Barrier, ...]) -> list[Row]:
+    """The rows of an intersection of barriers, for the worst disturbance and the model's timing."""
+    found = []
+    for link in links(model, barriers):
+        barrier = barriers[link.barrier]
+        if link.order == len(barrier.gains) - 1:
+            rate = model.flow(link.poly)
+            relief = barrier.gains[-1].substitute({GAIN_VARIABLE: link.poly})
+            allowances = _allowances(model, barrier) if rate.mentions(model.inputs) else [Poly()]
+            worst = _lowest(c - a for c in model.corners(rate) for a in allowances)
+            found += [Row(p + relief, relief, link) for p in worst]
+    return found
+
+
+def input_box(model: Model, name: str) -> Interval:
+    """The range of an input that a timing bound depends on."""
+    box = model.inputs[name].box
+    if box is None:
+        raise InvalidCertificate(f"`timing` needs both limits of the input `{name}`")
+    return box
+
+
+def _allowances(model: Model, barrier: Barrier) -> list[Poly]:
+    """Affine functions of u whose largest is what the row must exceed at a sample."""
+    if model.timing is None:
+        return [Poly()]
+    if barrier.sampling is None:
+        raise InvalidCertificate(f"`{barrier}` has no bounds for the model's timing")
+    choices = [[Poly.of(barrier.sampling.drift.constant)]]
+    for name, rate in barrier.sampling.inputs.items():
+        if rate.constant and barrier.sampling.proportional:
+            choices.append([Poly.variable(name) * (sign * rate.constant) for sign in (1, -1)])
+        else:
+            choices.append([Poly.of(input_box(model, name).magnitude * rate.constant)])
+    count = 2 ** sum(len(choice) - 1 for choice in choices)
+    limits.at_most(count, limits.CORNERS, "the number of rows of a barrier")
+    return [Poly.sum(parts) * model.timing.age for parts in itertools.product(*choices)]
+
+
+def _lowest(polys: Iterable[Poly]) -> list[Poly]:
+    """Drop each polynomial that is another one plus a non-negative constant."""
+    lowest: dict[Poly, Fraction] = {}
+    for p in polys:
+        shape = p - p.constant
+        lowest[shape] = min(p.constant, lowest.get(shape, p.constant))
+        limits.at_most(len(lowest), limits.CORNERS, "the number of branches of a chain")
+    return [shape + constant for shape, constant in lowest.items()]
+
+
+def _validate(model: Model, barrier: Barrier) -> None:
+    only_variables(barrier.b, [*model.state_variables, *model.points], "a barrier")
+    if not barrier.gains:
+        raise BadInput(f"`{barrier}` has no gain")
+    limits.at_most(len(barrier.gains), limits.CHAIN, "the number of gains")
+    for gain in barrier.gains:
+        only_variables(gain, [GAIN_VARIABLE], "a gain")
+        if gain.constant or not gain:
+            raise InvalidCertificate(f"the gain `{gain}` is not a class-K function")
+    if sampling := barrier.sampling:
+        if not set(sampling.inputs) <= set(model.inputs):
+            raise BadInput(f"a timing bound of `{barrier}` names an unknown input")
+        rates = (sampling.drift, *sampling.inputs.values())
+        if any(rate.constant < 0 or rate.slope < 0 for rate in rates):
+            raise InvalidCertificate(f"a timing bound of `{barrier}` is negative")

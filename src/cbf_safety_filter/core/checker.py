@@ -1,0 +1,63 @@
+"""The checker: the only source of the word "proved"."""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+from .barrier import Link
+from .certificate import Certificate
+from .errors import InvalidCertificate
+from .interval import Interval
+from .model import Model
+from .obligations import Claims
+from .proof import confirms
+
+
+def check(certificate: Certificate) -> int:
+    """Confirm all three claims exactly, and return the number of obligations.
+
+    Raises InvalidCertificate, or BadInput if the certificate is malformed.
+    """
+    model, pieces = certificate.model, certificate.pieces
+    if not pieces:
+        raise InvalidCertificate("it has no piece, so its set is empty")
+    count = 0
+    all_claims = [Claims(model, piece) for piece in pieces]
+    for number, claims in enumerate(all_claims, start=1):
+        where = f"piece {number}: " if len(pieces) > 1 else ""
+        inside = claims.piece.inside
+        if set(inside) != {*model.states, *model.points}:
+            raise InvalidCertificate(f"{where}its inner state is incomplete")
+        if not holds(model, claims.links, inside, strictly=True):
+            raise InvalidCertificate(f"{where}its inner state is not strictly inside the set")
+        for obligation in claims.all(in_union=len(pieces) > 1):
+            proof = claims.piece.proofs.get(obligation.key)
+            if proof is None or not confirms(proof, obligation):
+                raise InvalidCertificate(f"{where}it does not prove that {obligation.statement}")
+            count += 1
+    for number, state in enumerate(model.contains, start=1):
+        if not any(holds(model, claims.links, state) for claims in all_claims):
+            raise InvalidCertificate(f"state {number} under `contains` is not in the set")
+    return count
+
+
+def holds(
+    model: Model, links: Iterable[Link], state: Mapping[str, Fraction], strictly: bool = False
+) -> bool:
+    """Whether a state is certainly in a piece and meets the assumptions.
+
+    Links about a point count only if `state` gives one.
+    """
+    absent = [name for name in model.points if name not in state]
+    try:
+        for link in links:
+            if not link.poly.mentions(absent):
+                low = model.enclose(link.poly, state).low
+                if low < 0 or (strictly and low == 0):
+                    return False
+        for relation in model.assume:
+            value = model.enclose(relation.poly, state)
+            if value.low < 0 or (relation.equation and value != Interval.of(0)):
+                return False
+    except ZeroDivisionError:
+        return False
+    return True

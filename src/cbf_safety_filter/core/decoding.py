@@ -1,0 +1,219 @@
+"""JSON text to a certificate. Anything unexpected is BadInput; nothing is guessed or skipped."""
+
+import json
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from . import limits
+from .barrier import Barrier, Rate, Sampling, linear_gain
+from .certificate import Argument, BestCorner, Certificate, Farkas, Piece, Split, Witness
+from .encoding import FORMAT_VERSION
+from .errors import BadInput
+from .interval import Interval
+from .model import Limits, Model, Relation, Timing
+from .polynomial import Monomial, Poly
+from .proof import Proof, Term
+
+_T = TypeVar("_T")
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+|/[1-9][0-9]*)?")
+_INTEGER = re.compile(rf"-?[0-9]{{1,{limits.DIGITS}}}")
+
+
+def loads(text: str | bytes) -> Certificate:
+    try:
+        data = json.loads(text, object_pairs_hook=_unique)
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"not a certificate, or cut off ({error})") from None
+    if not isinstance(data, dict) or "format_version" not in data:
+        raise BadInput("not a certificate: it has no `format_version`")
+    if (version := _typed(data["format_version"], int)) != FORMAT_VERSION:
+        raise BadInput(f"format version {version} is unknown; upgrade cbf_safety_filter")
+    _, model, pieces = _fields(data, "format_version model pieces")
+    return Certificate(_model(model), _each(_piece, pieces))
+
+
+def _model(data: Any) -> Model:
+    _fields(
+        data,
+        "name states inputs disturbances constants reciprocals points dynamics safe assume "
+        "contains timing weights",
+    )
+    timing = data["timing"]
+    return Model(
+        name=_text(data["name"]),
+        states=_each(_text, data["states"]),
+        inputs=_unique(list(_each(_input, data["inputs"]))),
+        disturbances=_named(_interval, data["disturbances"]),
+        constants=_named(_interval, data["constants"]),
+        reciprocals=_unique(list(_each(_reciprocal, data["reciprocals"]))),
+        points=_each(_text, data["points"]),
+        dynamics=_named(_poly, data["dynamics"]),
+        safe=tuple(map(Relation, _each(_poly, data["safe"]))),
+        assume=_each(_assumption, data["assume"]),
+        contains=_each(lambda state: _named(_number, state), data["contains"]),
+        timing=None if timing is None else Timing(*map(_number, _fields(timing, "period latency"))),
+        weights=_named(_number, data["weights"]),
+    )
+
+
+def _input(data: Any) -> tuple[str, Limits]:
+    name, *ends = _fields(data, "name low high")
+    return _text(name), Limits(*(None if end is None else _number(end) for end in ends))
+
+
+def _reciprocal(data: Any) -> tuple[str, Poly]:
+    name, denominator = _fields(data, "name of")
+    return _text(name), _poly(denominator)
+
+
+def _assumption(data: Any) -> Relation:
+    equation, poly = _fields(data, "equation poly")
+    return Relation(_poly(poly), _typed(equation, bool))
+
+
+def _piece(data: Any) -> Piece:
+    barriers, inside, spans, arguments, proofs = _fields(
+        data, "barriers inside spans arguments proofs"
+    )
+    return Piece(
+        _each(_barrier, barriers),
+        _named(_number, inside),
+        _named(_interval, spans),
+        _each(_argument, arguments),
+        _named(_proof, proofs),
+    )
+
+
+def _barrier(data: Any) -> Barrier:
+    b, gains, sampling = _fields(data, "b gains sampling")
+    return Barrier(_poly(b), _each(_gain, gains), None if sampling is None else _sampling(sampling))
+
+
+def _gain(data: Any) -> Poly:
+    return _poly(data) if isinstance(data, list) else linear_gain(_number(data))
+
+
+def _sampling(data: Any) -> Sampling:
+    drift, inputs, proportional, entry = _fields(data, "drift inputs proportional entry")
+    return Sampling(
+        _rate(drift), _named(_rate, inputs), _typed(proportional, bool), _each(_number, entry)
+    )
+
+
+def _rate(data: Any) -> Rate:
+    return Rate(*map(_number, _fields(data, "constant slope")))
+
+
+def _argument(data: Any, depth: int = 0) -> Argument:
+    limits.at_most(depth, limits.NESTING, "the nesting of splits")
+    kind = _typed(data, dict).get("by")
+    if kind == "witness":
+        return Witness(_named(_poly, _fields(data, "by inputs")[1]))
+    if kind == "split":
+        _, on, above, below = _fields(data, "by on above below")
+        return Split(_poly(on), _argument(above, depth + 1), _argument(below, depth + 1))
+    if data == {"by": "best corner"}:
+        return BestCorner()
+    if data == {"by": "farkas"}:
+        return Farkas()
+    raise _unexpected(data, "a feasibility argument")
+
+
+def _proof(data: Any) -> Proof:
+    power, frame, terms, multipliers = _fields(data, "power frame terms multipliers")
+    return Proof(
+        _each(_term, terms),
+        _unique([(_typed(index, int), _poly(q)) for index, q in _each(_pair, multipliers)]),
+        _typed(power, int),
+        tuple((_text(name), _poly(value)) for name, value in _each(_pair, frame)),
+    )
+
+
+def _term(data: Any) -> Term:
+    factors, basis, weights, rows = _fields(data, "factors basis weights rows")
+    for part in (factors, basis, weights, rows):
+        limits.at_most(len(_typed(part, list)), limits.BASIS, "the size of a sum of squares")
+    return Term(
+        _each(lambda index: _typed(index, int), factors),
+        _each(_monomial, basis),
+        _each(_number, weights),
+        _each(_row, rows),
+    )
+
+
+def _row(data: Any) -> tuple[int, ...]:
+    entries = _typed(data, str).split()
+    if not all(map(_INTEGER.fullmatch, entries)):
+        raise _unexpected(data, f"integers of at most {limits.DIGITS} digits")
+    return tuple(map(int, entries))
+
+
+def _poly(data: Any) -> Poly:
+    limits.at_most(len(_typed(data, list)), limits.TERMS, "the number of terms")
+    return Poly(_unique([(_monomial(m), _number(c)) for c, m in _each(_pair, data)]))
+
+
+def _monomial(data: Any) -> Monomial:
+    exponents = _named(lambda exponent: _typed(exponent, int), data)
+    if any(exponent < 1 for exponent in exponents.values()):
+        raise _unexpected(data, "positive exponents")
+    limits.at_most(sum(exponents.values()), limits.DEGREE, "the degree")
+    return tuple(sorted(exponents.items()))
+
+
+def _interval(data: Any) -> Interval:
+    return Interval(*map(_number, _pair(data)))
+
+
+def _number(data: Any) -> Fraction:
+    limits.at_most(len(_typed(data, str)), limits.DIGITS, "the length of a number")
+    if not _NUMBER.fullmatch(data):
+        raise _unexpected(data, 'a number such as "-0.25" or "1/3"')
+    return Fraction(data)
+
+
+def _text(data: Any) -> str:
+    if not _typed(data, str).isprintable():
+        raise _unexpected(data, "a printable name")
+    return str(data)
+
+
+def _pair(data: Any) -> tuple[Any, Any]:
+    if len(_typed(data, list)) != 2:
+        raise _unexpected(data, "a pair")
+    return data[0], data[1]
+
+
+def _each(read: Callable[[Any], _T], data: Any) -> tuple[_T, ...]:
+    return tuple(map(read, _typed(data, list)))
+
+
+def _named(read: Callable[[Any], _T], data: Any) -> dict[str, _T]:
+    return {_text(name): read(value) for name, value in _typed(data, dict).items()}
+
+
+def _fields(data: Any, names: str) -> list[Any]:
+    if difference := set(_typed(data, dict)) ^ set(names.split()):
+        key = min(difference)
+        raise BadInput(f"the key {key!r:.60} is {'unknown' if key in data else 'missing'}")
+    return [data[name] for name in names.split()]
+
+
+def _unique(pairs: list[tuple[Any, _T]]) -> dict[Any, _T]:
+    result = dict(pairs)
+    if len(result) != len(pairs):
+        raise BadInput("an entry is repeated")
+    return result
+
+
+def _typed(data: Any, kind: type[_T]) -> _T:
+    if type(data) is not kind:
+        raise _unexpected(data, f"a value of type {kind.__name__}")
+    return data
+
+
+def _unexpected(data: Any, wanted: str) -> BadInput:
+    found = f"a {type(data).__name__}" if isinstance(data, list | dict) else f"{data!r:.60}"
+    return BadInput(f"expected {wanted}, found {found}")

@@ -1,0 +1,135 @@
+"""A certificate to JSON text. Numbers are strings, so that no reader rounds them."""
+
+import json
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from .barrier import GAIN_VARIABLE, Barrier, Rate, Sampling
+from .certificate import Argument, BestCorner, Certificate, Piece, Split, Witness
+from .interval import Interval
+from .model import Model
+from .polynomial import Poly, number_text
+from .proof import Proof
+
+FORMAT_VERSION = 1
+_LINE = 100
+
+
+def dumps(certificate: Certificate) -> str:
+    data = {
+        "format_version": FORMAT_VERSION,
+        "model": model_data(certificate.model),
+        "pieces": [_piece(piece) for piece in certificate.pieces],
+    }
+    return _layout(data, "") + "\n"
+
+
+def model_data(model: Model) -> dict[str, Any]:
+    timing = model.timing
+    return {
+        "name": model.name,
+        "states": list(model.states),
+        "inputs": [
+            {"name": name, "low": _optional(bounds.low), "high": _optional(bounds.high)}
+            for name, bounds in model.inputs.items()
+        ],
+        "disturbances": _intervals(model.disturbances),
+        "constants": _intervals(model.constants),
+        "reciprocals": [{"name": n, "of": _poly(q)} for n, q in model.reciprocals.items()],
+        "points": list(model.points),
+        "dynamics": {x: _poly(model.dynamics[x]) for x in model.states},
+        "safe": [_poly(relation.poly) for relation in model.safe],
+        "assume": [{"equation": r.equation, "poly": _poly(r.poly)} for r in model.assume],
+        "contains": [_numbers(state) for state in model.contains],
+        "timing": timing and _numbers({"period": timing.period, "latency": timing.latency}),
+        "weights": _numbers(model.weights),
+    }
+
+
+def _piece(piece: Piece) -> dict[str, Any]:
+    return {
+        "barriers": [_barrier(barrier) for barrier in piece.barriers],
+        "inside": _numbers(piece.inside),
+        "spans": _intervals(piece.spans),
+        "arguments": [_argument(argument) for argument in piece.arguments],
+        "proofs": {key: _proof(proof) for key, proof in piece.proofs.items()},
+    }
+
+
+def _barrier(barrier: Barrier) -> dict[str, Any]:
+    gains = [
+        number_text(gain.derivative(GAIN_VARIABLE).constant) if gain.degree == 1 else _poly(gain)
+        for gain in barrier.gains
+    ]
+    sampling = barrier.sampling and _sampling(barrier.sampling)
+    return {"b": _poly(barrier.b), "gains": gains, "sampling": sampling}
+
+
+def _sampling(sampling: Sampling) -> dict[str, Any]:
+    def rate(bound: Rate) -> dict[str, str]:
+        return _numbers({"constant": bound.constant, "slope": bound.slope})
+
+    return {
+        "drift": rate(sampling.drift),
+        "inputs": {name: rate(bound) for name, bound in sampling.inputs.items()},
+        "proportional": sampling.proportional,
+        "entry": [number_text(level) for level in sampling.entry],
+    }
+
+
+def _argument(argument: Argument) -> dict[str, Any]:
+    if isinstance(argument, Witness):
+        return {"by": "witness", "inputs": {n: _poly(u) for n, u in argument.inputs.items()}}
+    if isinstance(argument, Split):
+        above, below = _argument(argument.above), _argument(argument.below)
+        return {"by": "split", "on": _poly(argument.on), "above": above, "below": below}
+    return {"by": "best corner" if isinstance(argument, BestCorner) else "farkas"}
+
+
+def _proof(proof: Proof) -> dict[str, Any]:
+    return {
+        "power": proof.power,
+        "frame": [[name, _poly(value)] for name, value in proof.frame],
+        "terms": [
+            {
+                "factors": list(term.factors),
+                "basis": [dict(m) for m in term.basis],
+                "weights": [number_text(weight) for weight in term.weights],
+                "rows": [" ".join(map(str, row)) for row in term.rows],
+            }
+            for term in proof.terms
+        ],
+        "multipliers": [[index, _poly(q)] for index, q in proof.multipliers.items()],
+    }
+
+
+def _poly(p: Poly) -> list[Any]:
+    return [[number_text(c), dict(m)] for m, c in p.ordered()]
+
+
+def _optional(value: Fraction | None) -> str | None:
+    return None if value is None else number_text(value)
+
+
+def _numbers(values: Mapping[str, Fraction]) -> dict[str, str]:
+    return {name: number_text(value) for name, value in values.items()}
+
+
+def _intervals(spans: Mapping[str, Interval]) -> dict[str, list[str]]:
+    return {name: [number_text(s.low), number_text(s.high)] for name, s in spans.items()}
+
+
+def _layout(data: Any, indent: str, is_proof: bool = False) -> str:
+    """JSON for people to read: what is short goes on one line, and so does each proof."""
+    line = json.dumps(data, ensure_ascii=False)
+    if is_proof or len(indent) + len(line) <= _LINE or not isinstance(data, dict | list):
+        return line
+    inner = indent + " "
+    if isinstance(data, list):
+        return "[\n" + ",\n".join(inner + _layout(v, inner) for v in data) + f"\n{indent}]"
+    entries = [
+        f"{inner}{_layout(key, '')}: {_layout(v, inner, isinstance(v, dict) and 'frame' in v)}"
+        for key, v in data.items()
+    ]
+    return "{\n" + ",\n".join(entries) + f"\n{indent}}}"

@@ -1,0 +1,20 @@
+"""Size limits, far above real use, that keep a damaged file from exhausting time or memory."""
+
+from .errors import BadInput
+
+DEGREE = 64
+TERMS = 100_000  # in one polynomial
+TERM_PRODUCTS = 2_000_000  # in one multiplication
+DIGITS = 4_000  # in one stored number
+BITS = 100_000  # in the coefficients of one product
+BASIS = 1_000  # monomials in one sum of squares
+CORNERS = 1_024  # corners of a box, and links or rows of one barrier
+CHAIN = 32  # gains of one barrier
+NESTING = 32  # splits within splits
+CERTIFICATE_BYTES = 200_000_000
+
+
+def at_most(value: int, limit: int, what: str) -> None:
+    """Refuse a size that is past its limit."""
+    if value > limit:
+        raise BadInput(f"{what} is {value}, past the limit of {limit}")

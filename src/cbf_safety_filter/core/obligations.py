@@ -1,0 +1,293 @@
+"""Everything that must be proved about a piece, derived from the model and the barriers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from . import limits, trigonometry
+from .barrier import GAIN_VARIABLE, Link, Rate, Row, input_box, links, rows
+from .certificate import Argument, BestCorner, Farkas, Piece, Split, Witness
+from .errors import InvalidCertificate
+from .interval import Interval
+from .model import RESERVED, Model, only_variables
+from .polynomial import Poly
+from .proof import Obligation
+
+Polys = tuple[Poly, ...]
+
+
+@dataclass(frozen=True)
+class Group:
+    """Rows that share inputs with each other and with no other row."""
+
+    inputs: tuple[str, ...]
+    rows: tuple[Row, ...]
+
+
+def groups(model: Model, all_rows: Sequence[Row]) -> list[Group]:
+    """The rows that hold an input, split into groups that can be met separately."""
+    linked = {name: {name} for name in model.inputs}
+    for row in all_rows:
+        joined = set[str]().union(*(linked[n] for n in row.poly.variables if n in linked))
+        linked.update(dict.fromkeys(joined, joined))
+    blocks = dict.fromkeys(tuple(n for n in model.inputs if n in linked[m]) for m in model.inputs)
+    found = [Group(b, tuple(row for row in all_rows if row.poly.mentions(b))) for b in blocks]
+    return [group for group in found if group.rows]
+
+
+def within(name: str, span: Interval) -> Polys:
+    return Poly.variable(name) - span.low, span.high - Poly.variable(name)
+
+
+class Claims:
+    """The obligations of one piece. `all` is the complete list; the prover asks for parts."""
+
+    def __init__(self, model: Model, piece: Piece) -> None:
+        self.model, self.piece = model, piece
+        self.links = links(model, piece.barriers)
+        facts = [link.poly for link in self.links]
+        facts += [r.poly for r in model.assume if not r.equation]
+        equations = [r.poly for r in model.assume if r.equation]
+        for name, span in model.constants.items():
+            facts += within(name, span)
+        given = (*model.dynamics.values(), *model.reciprocals.values())
+        for angle in model.angles([*facts, *equations, *given, *(r.poly for r in model.safe)]):
+            facts += trigonometry.global_bounds(angle)
+            equations.append(trigonometry.circle(angle))
+        self._facts_before_spans = tuple(facts)
+        for angle, span in piece.spans.items():
+            if angle not in model.states or not 0 < span.radius <= 10:
+                raise InvalidCertificate(f"`{angle}` is given a span that cannot be used")
+            facts += within(angle, span)
+            for function, near, error in trigonometry.bands(angle, span):
+                gap = Poly.variable(function) - near
+                facts += [error + gap, error - gap]
+        equations += [Poly.variable(name) * q - 1 for name, q in model.reciprocals.items()]
+        self._facts, self._equations = tuple(facts), tuple(equations)
+        self._facts_without_points = _without(self._facts, model.points)
+
+    def all(self, in_union: bool) -> Iterator[Obligation]:
+        yield from self.gains()
+        yield from self.spans()
+        yield from self.denominators()
+        yield from self.safety()
+        yield from self.sampling()
+        if in_union:
+            yield from self.entry()
+        all_rows = rows(self.model, self.piece.barriers)
+        yield from self.rows_without_input(all_rows)
+        row_groups = groups(self.model, all_rows)
+        if len(row_groups) != len(self.piece.arguments):
+            raise InvalidCertificate("each group of rows needs one argument for its feasibility")
+        for index, group in enumerate(row_groups):
+            yield from self.feasibility(f"group {index}", group, self.piece.arguments[index])
+
+    def on_set(
+        self, key: str, statement: str, target: Poly, facts: Polys = (), equations: Polys = ()
+    ) -> Obligation:
+        """target >= 0 on the piece. There may be no point, so only a claim about one can use it."""
+        known = self._facts if target.mentions(self.model.points) else self._facts_without_points
+        return Obligation(key, statement, target, known + facts, self._equations + equations)
+
+    def gains(self) -> Iterator[Obligation]:
+        """alpha(0) = 0 and alpha != 0 are seen in `links`; with alpha' >= 0 it is class-K."""
+        s = Poly.variable(GAIN_VARIABLE)
+        distinct = dict.fromkeys(gain for barrier in self.piece.barriers for gain in barrier.gains)
+        for index, gain in enumerate(distinct):
+            slope = gain.derivative(GAIN_VARIABLE)
+            yield Obligation(f"gain {index}", f"the gain `{gain}` increases", slope, (s,))
+
+    def spans(self) -> Iterator[Obligation]:
+        """Proved first, from facts that need neither a span nor a denominator."""
+        later = (*self.model.points, *self.model.reciprocals)
+        facts = _without(self._facts_before_spans, later)
+        equations = _without(self._equations, later)
+        for angle, span in self.piece.spans.items():
+            for side, target in zip(("low", "high"), within(angle, span), strict=True):
+                statement = f"`{target} >= 0` holds on the set"
+                yield Obligation(f"span {angle} {side}", statement, target, facts, equations)
+
+    def denominators(self) -> Iterator[Obligation]:
+        """Each is proved from facts that need only the denominators before it."""
+        names = list(self.model.reciprocals)
+        for index, denominator in enumerate(self.model.reciprocals.values()):
+            yield Obligation(
+                f"denominator {index}",
+                f"the denominator `{denominator}` is never zero on the set",
+                Poly.of(-1),
+                _without(self._facts_without_points, names[index:]),
+                (*_without(self._equations, names[index:]), denominator),
+            )
+
+    def safety(self) -> Iterator[Obligation]:
+        for index, relation in enumerate(self.model.safe):
+            yield self.on_set(f"safe {index}", f"`{relation}` holds on the set", relation.poly)
+
+    def rows_without_input(self, all_rows: Sequence[Row]) -> Iterator[Obligation]:
+        for index, row in enumerate(all_rows):
+            if not row.poly.mentions(self.model.inputs):
+                statement = f"the row of {self._name(row.link)}, which has no input, holds"
+                yield self.on_set(f"row {index}", statement, row.poly)
+
+    def feasibility(
+        self, key: str, group: Group, argument: Argument, region: Polys = ()
+    ) -> Iterator[Obligation]:
+        """One input meets all rows of the group, for all points at once, where `region >= 0`."""
+        if isinstance(argument, Split):
+            self._of_the_state_alone(argument.on)
+            yield from self.feasibility(key + "+", group, argument.above, (*region, argument.on))
+            yield from self.feasibility(key + "-", group, argument.below, (*region, -argument.on))
+        elif isinstance(argument, Witness):
+            yield from self._witness(key, group, argument, region)
+        elif any(row.poly.mentions(self.model.points) for row in group.rows):
+            raise InvalidCertificate("rows with `points` need a witness that is the same for all")
+        elif isinstance(argument, BestCorner) and len(group.rows) == 1:
+            yield from self._best_corner(key, group, region)
+        elif isinstance(argument, Farkas):
+            yield self._farkas(key, group, region)
+        else:
+            raise InvalidCertificate("the best corner is an argument for one row only")
+
+    def _witness(self, key: str, group: Group, u: Witness, region: Polys) -> Iterator[Obligation]:
+        if set(u.inputs) != set(group.inputs):
+            raise InvalidCertificate("a witness must give exactly the inputs of its rows")
+        for name in group.inputs:
+            self._of_the_state_alone(u.inputs[name])
+            for side, slack in enumerate(self.model.inputs[name].slacks(u.inputs[name])):
+                statement = f"the witness keeps `{name}` within its limits"
+                yield self.on_set(f"{key} limit {name} {side}", statement, slack, region)
+        for index, row in enumerate(group.rows):
+            statement = f"the witness meets the row of {self._name(row.link)}"
+            yield self.on_set(
+                f"{key} row {index}", statement, row.poly.substitute(u.inputs), region
+            )
+
+    def _best_corner(self, key: str, group: Group, region: Polys) -> Iterator[Obligation]:
+        """One case per sign of each coefficient. Towards an open side any row can be met."""
+        (row,) = group.rows
+        limits.at_most(2 ** len(group.inputs), limits.CORNERS, "the number of input corners")
+        choices = []
+        for name in group.inputs:
+            g, bounds = row.poly.derivative(name), self.model.inputs[name]
+            sides = ((bounds.high, g), (bounds.low, -g))
+            cases: list[tuple[Fraction, Polys, Polys]]
+            cases = [(end, (sign,), ()) for end, sign in sides if end is not None]
+            choices.append(cases or [(Fraction(0), (), (g,))])
+        statement = f"some input meets the row of {self._name(row.link)}"
+        for index, case in enumerate(itertools.product(*choices)):
+            ends, signs, zeros = zip(*case, strict=True)
+            target = row.poly.substitute(dict(zip(group.inputs, ends, strict=True)))
+            facts = sum(signs, region)
+            yield self.on_set(f"{key} corner {index}", statement, target, facts, sum(zeros, ()))
+
+    def _farkas(self, key: str, group: Group, region: Polys) -> Obligation:
+        conditions = [row.poly for row in group.rows]
+        for name in group.inputs:
+            conditions += self.model.inputs[name].slacks(Poly.variable(name))
+        weights = [Poly.variable(f"{RESERVED}weight{i}") for i in range(len(conditions))]
+        combined = Poly.sum(w * c for w, c in zip(weights, conditions, strict=True))
+        return self.on_set(
+            f"{key} farkas",
+            f"some value of {', '.join(group.inputs)} meets all rows at once",
+            combined.substitute(dict.fromkeys(group.inputs, 0)),
+            (*region, *weights),
+            (Poly.sum(weights) - 1, *map(combined.derivative, group.inputs)),
+        )
+
+    def sampling(self) -> Iterator[Obligation]:
+        """The bounds behind `timing`, for each last link that an input steers."""
+        model, timing = self.model, self.model.timing
+        if timing is None:
+            return
+        for index, link in enumerate(self.links):
+            barrier = self.piece.barriers[link.barrier]
+            changes = self.changes(link)
+            if not changes:
+                continue
+            sampling = barrier.sampling
+            if sampling is None or not changes.keys() - {None} <= sampling.inputs.keys():
+                raise InvalidCertificate(f"`{barrier}` lacks a bound for the model's timing")
+            slope = Fraction(0)
+            for name, change in changes.items():
+                rate = sampling.drift if name is None else sampling.inputs[name]
+                slope += rate.slope * (1 if name is None else input_box(model, name).magnitude)
+                yield from self.rate_bounds(index, name, change, rate)
+            yield self.on_set(
+                f"decay {index}",
+                f"the gain of {self._name(link)} is slow enough for the loop",
+                link.poly * (timing.fastest_decay - timing.age * slope)
+                - barrier.gains[-1].substitute({GAIN_VARIABLE: link.poly}),
+            )
+
+    def changes(self, link: Link) -> dict[str | None, Poly]:
+        """For d/dt psi = f + sum g_j*u_j: d/dt of f (key None) and of each g_j; {} without inputs.
+
+        The state moves under some other input and disturbance than the ones in d/dt psi.
+        """
+        rate = self.model.flow(link.poly)
+        used = [name for name in self.model.inputs if name in rate.variables]
+        if not used:
+            return {}
+        parts: dict[str | None, Poly] = {None: rate.substitute(dict.fromkeys(used, 0))}
+        parts.update({name: rate.derivative(name) for name in used})
+        return {name: self.free_flow(part) for name, part in parts.items()}
+
+    def rate_bounds(
+        self, index: int, name: str | None, change: Poly, rate: Rate
+    ) -> Iterator[Obligation]:
+        link = self.links[index]
+        bound = link.poly * rate.slope + rate.constant
+        statement = f"the row of {self._name(link)} changes no faster than its timing bound"
+        key = f"rate {index}" if name is None else f"rate {index} input {name}"
+        yield self.under_any_input(f"{key} down", statement, bound + change)
+        if name is not None:
+            yield self.under_any_input(f"{key} up", statement, bound - change)
+
+    def entry(self) -> Iterator[Obligation]:
+        """From its entry level E, a link loses at most a fifth of its value within the latency."""
+        timing = self.model.timing
+        if timing is None or timing.latency == 0:
+            return
+        for index, link in enumerate(self.links):
+            barrier = self.piece.barriers[link.barrier]
+            levels = barrier.sampling.entry if barrier.sampling else ()
+            if len(levels) != len(barrier.gains) or min(levels) <= 0:
+                raise InvalidCertificate(f"`{barrier}` needs a positive entry level for each link")
+            yield self.under_any_input(
+                f"entry {index}",
+                f"{self._name(link)} cannot be crossed within the latency",
+                self.free_flow(link.poly) * (10 * timing.latency) + link.poly + levels[link.order],
+            )
+
+    def free_flow(self, p: Poly) -> Poly:
+        """d/dt p under an input and a disturbance that are fresh variables."""
+        model = self.model
+        fresh = {n: Poly.variable(RESERVED + n) for n in (*model.inputs, *model.disturbances)}
+        return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()})
+
+    def under_any_input(self, key: str, statement: str, target: Poly) -> Obligation:
+        """target >= 0 on the piece, for all values of its disturbances and fresh variables."""
+        facts: Polys = ()
+        for name in self.model.inputs:
+            if RESERVED + name in target.variables:
+                facts += within(RESERVED + name, input_box(self.model, name))
+        for name, span in self.model.disturbances.items():
+            for variable in (name, RESERVED + name):
+                if variable in target.variables:
+                    facts += within(variable, span)
+        return self.on_set(key, statement, target, facts)
+
+    def _of_the_state_alone(self, p: Poly) -> None:
+        if p.mentions(self.model.points):
+            raise InvalidCertificate("a witness must not depend on the point")
+        only_variables(p, self.model.state_variables, "a witness")
+
+    def _name(self, link: Link) -> str:
+        return f"the barrier `{self.piece.barriers[link.barrier]}`"
+
+
+def _without(polys: Polys, names: Sequence[str]) -> Polys:
+    return tuple(p for p in polys if not p.mentions(names))

@@ -1,0 +1,42 @@
+"""The answer of `verify` and `synthesize`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from fractions import Fraction
+
+from .core import certificate_file
+from .core.certificate import Certificate
+
+
+class Verdict(str, Enum):
+    PROVED = "proved"
+    REFUTED = "refuted"
+    UNKNOWN = "unknown"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`certificate` is there only when proved, and `counterexample` only when refuted.
+
+    `volume` estimates the size of a bounded certified set, and `method` names what synthesized it.
+    """
+
+    verdict: Verdict
+    reason: str
+    certificate: Certificate | None = None
+    counterexample: Mapping[str, Fraction] | None = None
+    volume: float | None = None
+    method: str | None = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the certificate atomically, after one more check."""
+        if self.certificate is None:
+            raise ValueError(f"there is no certificate, as the verdict is {self.verdict}")
+        certificate_file.write(self.certificate, path)
