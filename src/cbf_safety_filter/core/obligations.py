@@ -61,10 +61,7 @@ class Claims:
         for angle, span in piece.spans.items():
             if angle not in model.states or not 0 < span.radius <= 10:
                 raise InvalidCertificate(f"`{angle}` is given a span that cannot be used")
-            facts += within(angle, span)
-            for function, near, error in trigonometry.bands(angle, span):
-                gap = Poly.variable(function) - near
-                facts += [error + gap, error - gap]
+            facts += trigonometry.facts_on_span(angle, span)
         equations += [Poly.variable(name) * q - 1 for name, q in model.reciprocals.items()]
         self._facts, self._equations = tuple(facts), tuple(equations)
         self._facts_without_points = _without(self._facts, model.points)

@@ -65,6 +65,15 @@ def global_bounds(angle: str) -> list[Poly]:
     return [x * x - s * s, x * (x - s), c - 1 + x * x * Fraction(1, 2)]
 
 
+def facts_on_span(angle: str, span: Interval) -> list[Poly]:
+    """Non-negative while the angle is in its span: the span's two ends, and each band's two."""
+    facts = [Poly.variable(angle) - span.low, span.high - Poly.variable(angle)]
+    for function, near, error in bands(angle, span):
+        gap = Poly.variable(function) - near
+        facts += [error + gap, error - gap]
+    return facts
+
+
 @lru_cache(maxsize=256)
 def bands(angle: str, span: Interval) -> tuple[tuple[str, Poly, Fraction], ...]:
     """Triples (function, P, error) with |function - P(angle)| <= error while angle is in span.
