@@ -1,0 +1,95 @@
+"""The key `barriers`: a union of intersections of candidates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..core import limits
+from ..core.barrier import GAIN_VARIABLE, linear_gain, relative_degree
+from ..core.model import Model
+from ..core.polynomial import Poly
+from ..specification import Candidate
+from . import values
+from .algebra import POINT, STATE, Algebra, Scope
+from .document import Node
+from .relations import relations
+from .source import quoted
+
+_EXAMPLE = "{b: 1 - x^2, gains: [1]}"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A candidate, and where its gains were written."""
+
+    candidate: Candidate
+    gains: Node | None
+
+    def checked(self, model: Model) -> Candidate:
+        """The candidate, if it has one gain for each order of its relative degree."""
+        if self.gains is not None:
+            with self.gains.blamed():
+                order, given = relative_degree(model, self.candidate.b), len(self.gains.items())
+            if order not in (None, given):
+                raise self.gains.error(
+                    f"{quoted(self.candidate.text)} has relative degree {order} (an input appears "
+                    f"in its derivative number {order}), so it needs that many gains, not {given}; "
+                    f"write `gains: {[1] * (order or 1)}`, or leave `gains` out to have them found"
+                )
+        return self.candidate
+
+
+def pieces(node: Node, scope: Scope) -> list[list[Entry]]:
+    items = node.items()
+    if len(items) == 1 and items[0].is_mapping:
+        keys = items[0].fields(("any_of", "b", "gains"), _EXAMPLE)
+        if "any_of" in keys:
+            union = items[0].fields(("any_of",), "any_of: [[b1, b2], [b3]]")["any_of"]
+            return [_intersection(piece, scope) for piece in union.expressions() or [union]]
+    return [_intersection(node, scope)] if items else []
+
+
+def _intersection(node: Node, scope: Scope) -> list[Entry]:
+    if not (items := node.expressions()):
+        raise node.error("a piece of `any_of` needs at least one barrier")
+    return [entry for item in items for entry in _entries(item, scope)]
+
+
+def _entries(node: Node, scope: Scope) -> list[Entry]:
+    """One barrier; or one for each side of `-1 <= x <= 1`, or of `1 - abs(x)`."""
+    keys = node.fields(("b", "gains"), _EXAMPLE) if node.is_mapping else {"b": node}
+    if "b" not in keys:
+        raise node.error(f"this barrier has no `b`; write it as `{_EXAMPLE}`")
+    written = keys.get("gains")
+    gains = None if written is None else _gains(written, scope)
+    found = relations(keys["b"], scope, (STATE, POINT), bare=True)
+    if any(relation.equation for relation in found):
+        raise node.error("a barrier cannot be an equation; write `b`, or `b >= 0`")
+    texts = [relation.text for relation in found]
+    distinct = len(set(texts)) == len(texts)
+    return [
+        Entry(Candidate(r.poly, gains, r.text if distinct else str(r.poly)), written) for r in found
+    ]
+
+
+def _gains(node: Node, scope: Scope) -> tuple[Poly, ...]:
+    items = node.items()
+    if not 0 < len(items) <= limits.CHAIN:
+        raise node.error(f"give from 1 to {limits.CHAIN} gains, or leave `gains` out")
+    return tuple(_gain(item, scope) for item in items)
+
+
+def _gain(node: Node, scope: Scope) -> Poly:
+    symbols, s = scope.symbols, Poly.variable(GAIN_VARIABLE)
+    gain = values.polynomial(node, Algebra(scope, local={GAIN_VARIABLE: s}), "a gain")
+    if symbols.is_constant(gain):
+        return linear_gain(values.positive(node, scope, "a gain"))
+    if not gain.variables <= {GAIN_VARIABLE, *symbols.constants}:
+        raise node.error(f"the gain {quoted(node.written)} must be a polynomial in `s`")
+    if gain.substitute({GAIN_VARIABLE: 0}):
+        raise node.error(f"the gain {quoted(node.written)} must be 0 at s = 0, as `s + s^3` is")
+    with node.blamed():
+        near = {
+            name: symbols.rational(Poly.variable(name)) for name in gain.variables - s.variables
+        }
+        return gain.substitute(near)

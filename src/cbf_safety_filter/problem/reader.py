@@ -1,0 +1,180 @@
+"""The top-level keys of a problem file, put together as a `Problem`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from fractions import Fraction
+from pathlib import Path
+
+from ..core import limits
+from ..core.model import Model, Relation, Timing
+from ..core.polynomial import Poly
+from ..specification import Problem, SynthesisOptions
+from . import barriers, document, hints, sizes, syntax, values
+from .algebra import DISTURBANCE, INPUT, PARAMETER, POINT, STATE, Algebra, Scope
+from .document import Node
+from .options import synthesis_options
+from .relations import relations
+from .source import Source, quoted, suggestion
+from .symbols import needed
+
+_REQUIRED = {"states": "[x, v]", "dynamics": "{x: v, v: a}", "safe": "[-1 <= x <= 1]"}
+KEYS = (
+    *("name", "states", "inputs", "parameters", "disturbances", "points", "dynamics", "safe"),
+    *("assume", "contains", "timing", "weights", "synthesis", "barriers"),
+)
+
+
+def load_problem(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem file. Raises BadInput, naming the file, the line and the likely fix."""
+    root = document.parse(Source.read(path))
+    with root.blamed():
+        return _Reader(root).problem(default_name=Path(path).stem)
+
+
+class _Reader:
+    def __init__(self, root: Node) -> None:
+        _refuse_other_files(root)
+        self._keys = root.fields(KEYS, "states: [x, v]")
+        self._scope = Scope()
+        for key, example in _REQUIRED.items():
+            if key not in self._keys or not self._keys[key].items():
+                node = self._keys.get(key, root)
+                raise node.error(f"`{key}` is missing or empty; add it, as in `{key}: {example}`")
+
+    def problem(self, default_name: str) -> Problem:
+        keys, scope, symbols = self._keys, self._scope, self._scope.symbols
+        self._declare("states", STATE, "states: [x, v]")
+        self._declare("points", POINT, "points: [ox, oy]")
+        written_inputs = self._declare("inputs", INPUT, "inputs: {u: [-1, 1]}")
+        written_disturbances = self._declare("disturbances", DISTURBANCE, "wind: [-0.1, 0.1]")
+        parameters = self._declare("parameters", PARAMETER, "parameters: {g: 9.81}")
+        if symbols.pi_name in scope.kinds:
+            symbols.pi_name = "(π)"
+        for name, node in parameters.items():
+            scope.parameters[name] = values.polynomial(
+                node, Algebra(scope), f"a value for `{name}`"
+            )
+        inputs = {n: values.input_limits(n, node, scope) for n, node in written_inputs.items()}
+        for name, node in written_disturbances.items():
+            symbols.disturbances[name] = values.disturbance_range(name, node, scope)
+        dynamics = self._dynamics()
+        safe, assume = self._relations("safe", STATE, POINT), self._relations("assume", STATE)
+        pieces = barriers.pieces(keys["barriers"], scope) if "barriers" in keys else []
+        polys = [*dynamics.values(), *(relation.poly for relation in safe + assume)]
+        polys += [entry.candidate.b for piece in pieces for entry in piece]
+        used = needed(polys, symbols.reciprocals) | written_disturbances.keys()
+        name = keys["name"].text("a name") if "name" in keys else default_name
+        model = Model(
+            name="".join(c if c.isprintable() else " " for c in name),
+            states=tuple(scope.named(STATE)),
+            dynamics=dynamics,
+            safe=safe,
+            inputs=inputs,
+            disturbances={n: span for n, span in symbols.disturbances.items() if n in used},
+            constants={n: span for n, span in symbols.constants.items() if n in used},
+            reciprocals={n: p for n, p in symbols.reciprocals.items() if n in used},
+            points=tuple(scope.named(POINT)),
+            assume=assume,
+            contains=values.states(keys["contains"], scope) if "contains" in keys else (),
+            timing=self._timing(),
+            weights=self._weights(),
+        )
+        options = keys.get("synthesis")
+        return Problem(
+            model,
+            tuple(tuple(entry.checked(model) for entry in piece) for piece in pieces),
+            synthesis_options(options, scope) if options else SynthesisOptions(),
+        )
+
+    def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:
+        return self._keys[key].entries(example, bare) if key in self._keys else []
+
+    def _declare(self, key: str, kind: str, example: str) -> dict[str, Node]:
+        """Put the names under a key into scope, and return what was written beside each."""
+        found, kinds = {}, self._scope.kinds
+        for node, value in self._entries(key, example, bare=kind in (STATE, POINT, INPUT)):
+            name = node.text("a name")
+            if not syntax.NAME.fullmatch(name):
+                raise node.error(
+                    f"{quoted(name)} cannot be a name; use letters, digits and `_`, with a letter "
+                    f"first, as in `{example}`"
+                )
+            if name in kinds:
+                raise node.error(f"`{name}` is already declared as {kinds[name]}; rename one")
+            if kind in (STATE, POINT) and not value.is_empty:
+                raise node.error(f"`{key}` takes names only: `{example}`; limits go under `safe`")
+            kinds[name], found[name] = kind, value
+        if kind != PARAMETER:
+            limits.at_most(len(kinds), sizes.NAMES, "the number of states, inputs and disturbances")
+        return found
+
+    def _dynamics(self) -> dict[str, Poly]:
+        scope, rates = self._scope, {}
+        states, inputs = scope.named(STATE), scope.named(INPUT)
+        algebra = Algebra(scope, (STATE, INPUT, DISTURBANCE))
+        for key, node in self._entries("dynamics", f"{states[0]}: <its time derivative>"):
+            if (name := key.text("a state")) not in states:
+                raise key.error(
+                    f"{quoted(name)} is not under `states`; each key of `dynamics` is a state's "
+                    f"plain name, so add it there, or {suggestion(name, states)}"
+                )
+            rate = values.polynomial(node, algebra, f"the time derivative of `{name}`")
+            for m in rate.terms:
+                if (term := Poly({m: Fraction(1)})).degree_in(inputs) > 1:
+                    raise node.error(
+                        f"the dynamics of `{name}` are not affine in the inputs, because of "
+                        f"{quoted(str(term))}; {hints.AFFINE}"
+                    )
+            with node.blamed():
+                rates[name] = scope.symbols.affine_in_disturbances(rate)
+        for name in states:
+            if name not in rates:
+                raise self._keys["dynamics"].error(
+                    f"the state `{name}` has no dynamics; add `{name}: <its time derivative>` "
+                    f"under `dynamics` (`{name}: 0` if it is constant)"
+                )
+        return {name: rates[name] for name in states}
+
+    def _relations(self, key: str, *allowed: str) -> tuple[Relation, ...]:
+        found = []
+        for node in self._keys[key].expressions() if key in self._keys else []:
+            for relation in relations(node, self._scope, allowed):
+                if relation.equation and key == "safe":
+                    raise node.error(
+                        f"{quoted(relation.text)} leaves no room to move; write an inequality, "
+                        "or put an equation that always holds under `assume`"
+                    )
+                found.append(relation)
+        return tuple(found)
+
+    def _timing(self) -> Timing | None:
+        """Rounded up: a certificate for a slower loop covers a faster one."""
+        if "timing" not in self._keys:
+            return None
+        example = "timing: {period: 0.01, latency: 0.002}"
+        fields = self._keys["timing"].fields(("period", "latency"), example)
+        if "period" not in fields:
+            raise self._keys["timing"].error(f"`timing` needs a period in seconds: `{example}`")
+        seconds = {key: values.enclosure(node, self._scope).high for key, node in fields.items()}
+        values.positive(fields["period"], self._scope, "the period")
+        if seconds.get("latency", 0) < 0:
+            raise fields["latency"].error("the latency cannot be negative")
+        return Timing(**seconds)
+
+    def _weights(self) -> dict[str, Fraction]:
+        weights, inputs = {}, self._scope.named(INPUT)
+        for key, node in self._entries("weights", "weights: {u: 2}"):
+            if (name := key.text("an input")) not in inputs:
+                raise key.error(f"{quoted(name)} is not an input; {suggestion(name, inputs)}")
+            weights[name] = values.positive(node, self._scope, "a weight")
+        return weights
+
+
+def _refuse_other_files(root: Node) -> None:
+    keys = root.children[::2] if root.is_mapping else ()
+    if any(key.scalar == "format_version" for key in keys):
+        raise root.error("this is a certificate, not a problem file; `cbf check` reads it")
+    if any(key.scalar == "ros__parameters" for value in root.children for key in value.children):
+        raise root.error("this is a node's parameter file, not a problem file")
