@@ -1,0 +1,169 @@
+"""The core's exact polynomials, compiled to floats.
+
+A list of polynomials becomes one matrix of coefficients and one generated function that lists the
+monomials, so all of them cost a single product. Generated code holds only numbers and names of
+our own making. Polynomials are re-expanded exactly about a centre before they are rounded, which
+avoids cancellation far from the origin.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import BadInput
+from ..core.model import Model
+from ..core.polynomial import Monomial, Poly
+from ..core.trigonometry import cosine, sine
+
+ROUNDING = 2.0**-47
+"""Bounds the error of a value, relative to the sum of its terms' sizes: 64 roundings."""
+
+_LARGEST_MONOMIAL = 1e100  # leaves room for coefficients, and for squaring a row
+_SPARSE_FROM = 100_000  # entries; below this a dense product is quicker whatever the zeros
+
+Centre = Mapping[str, float]
+
+
+def to_float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        raise BadInput("a number in the model is too large for floating point") from None
+
+
+def recentred(model: Model, p: Poly, centre: Centre) -> Poly:
+    """p with each state standing for its offset from the centre, and constants filled in."""
+    p = p.substitute({name: span.middle for name, span in model.constants.items()})
+    for name, value in centre.items():
+        if value and name in p.variables:
+            p = p.substitute({name: Poly.variable(name) + Fraction(value)})
+    return p
+
+
+def centre_for(model: Model, polys: Sequence[Poly], state: Mapping[str, Fraction]) -> Centre:
+    """`state` if the terms of some polynomial largely cancel there, and otherwise the origin."""
+    if not set(model.states) <= set(state):
+        return {}
+    x = [to_float(state[name]) for name in model.states]
+    if not any(p.mentions(model.points) for p in polys):
+        table = Table(model, polys)
+        if (table.sizes(x) <= 16 * np.abs(table(x))).all():
+            return {}
+    return dict(zip(model.states, x, strict=True))
+
+
+class Table:
+    """Polynomials of the states, followed by the variables named in `extra`."""
+
+    def __init__(
+        self,
+        model: Model,
+        polys: Sequence[Poly],
+        centre: Centre | None = None,
+        extra: Sequence[str] = (),
+    ) -> None:
+        polys = [recentred(model, p, centre or {}) for p in polys]
+        basis = list(dict.fromkeys([(), *(m for p in polys for m in p.terms)]))
+        column = {m: k for k, m in enumerate(basis)}
+        matrix = np.zeros((len(polys), len(basis)))
+        for i, p in enumerate(polys):
+            for m, c in p.terms.items():
+                matrix[i, column[m]] = to_float(c)
+        self.scales = np.abs(matrix).max(axis=1)
+        """The largest coefficient of each polynomial."""
+        self._matrix: Any = np.asfortranarray(matrix)
+        if matrix.size > max(_SPARSE_FROM, 10 * np.count_nonzero(matrix)):
+            from scipy.sparse import csr_matrix
+
+            self._matrix = csr_matrix(matrix)
+        self._absolute = abs(self._matrix)
+        source = _monomials_source(model, basis, centre or {}, extra)
+        self._of_floats, self._of_arrays = _function(source, math), _function(source, np)
+
+    def __call__(self, x: Sequence[float]) -> np.ndarray:
+        """The values at one state. Raises ArithmeticError on overflow or division by zero."""
+        monomials = self._of_floats(*x)
+        if not math.hypot(*monomials) < _LARGEST_MONOMIAL:
+            raise OverflowError("the state is too large")
+        return self._matrix.dot(np.array(monomials))
+
+    def sizes(self, x: Sequence[float]) -> np.ndarray:
+        """For each polynomial, the sum of the sizes of its terms."""
+        return self._absolute.dot(np.abs(self._of_floats(*x)))
+
+    def many(self, states: np.ndarray) -> np.ndarray:
+        """Shape (N, n) to (polynomials, N). Where a value is undefined it is not finite."""
+        with np.errstate(all="ignore"):
+            monomials = self._of_arrays(*states.T)
+            monomials[0] = np.ones(len(states))
+            return self._matrix.dot(np.array(monomials))
+
+
+def dynamics(model: Model) -> Callable[..., np.ndarray]:
+    """f(x, u, d=None) -> x'. Without `d`, each disturbance is at the middle of its range.
+
+    Arguments of shape (N, .) give N derivatives at once.
+    """
+    rates = [model.dynamics[name] for name in model.states]
+    table = Table(model, rates, extra=[*model.inputs, *model.disturbances])
+    middle = [to_float(span.middle) for span in model.disturbances.values()]
+
+    def derivative(x: Any, u: Any, d: Any = None) -> np.ndarray:
+        parts = [np.asarray(part, dtype=float) for part in (x, u, middle if d is None else d)]
+        if parts[0].ndim == 1:
+            return table(np.concatenate(parts).tolist())
+        count = len(parts[0])
+        return table.many(np.hstack([np.broadcast_to(p, (count, p.shape[-1])) for p in parts])).T
+
+    return derivative
+
+
+def _monomials_source(
+    model: Model, basis: Sequence[Monomial], centre: Centre, extra: Sequence[str]
+) -> str:
+    """Straight-line code in which each monomial is an earlier one times a variable."""
+    arguments = {name: f"x{i}" for i, name in enumerate([*model.states, *extra])}
+    formulas = dict(arguments)
+    for name in model.states:
+        formulas[sine(name)] = f"sin({arguments[name]})"
+        formulas[cosine(name)] = f"cos({arguments[name]})"
+        if centre.get(name):
+            formulas[name] += f" - {float(centre[name])!r}"
+    lines: list[str] = []
+    known: dict[Monomial, str] = {(): "1.0"}
+
+    def assign(formula: str) -> str:
+        if formula.isidentifier():
+            return formula
+        lines.append(f"    m{len(lines)} = {formula}\n")
+        return f"m{len(lines) - 1}"
+
+    def reciprocal(name: str) -> str:
+        total = "0.0"
+        for m, c in recentred(model, model.reciprocals[name], centre).terms.items():
+            total = assign(f"{total} + {to_float(c)!r} * {symbol(m)}")
+        return f"1.0 / {total}"
+
+    def symbol(m: Monomial) -> str:
+        if m not in known:
+            name, exponent = m[-1]
+            rest = m[:-1] + ((name, exponent - 1),) * (exponent > 1)
+            if rest:
+                known[m] = assign(f"{symbol(rest)} * {symbol(((name, 1),))}")
+            else:
+                known[m] = assign(formulas[name] if name in formulas else reciprocal(name))
+        return known[m]
+
+    listed = ", ".join(map(symbol, basis))
+    return f"def monomials({', '.join(arguments.values())}):\n{''.join(lines)}    return [{listed}]"
+
+
+def _function(source: str, library: Any) -> Callable[..., list[Any]]:
+    scope = {"__builtins__": {}, "sin": library.sin, "cos": library.cos}
+    exec(source, scope)
+    return scope["monomials"]

@@ -1,0 +1,94 @@
+"""The inputs' limits and weights in floats."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ..core.errors import BadInput
+from ..core.model import Limits, Model
+from .evaluation import to_float
+
+Weights = Mapping[str, float] | Sequence[float] | np.ndarray
+
+
+class Inputs:
+    """The box `low <= u <= high`, and the cost sum(weight_j * (u_j - nominal_j)^2)."""
+
+    def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
+        self.low, self.high, self.weights = low, high, weights
+        self.stretch = np.array(weights) ** -0.5
+        """With u = nominal + stretch*z, the cost is |z|^2."""
+
+    @classmethod
+    def of(cls, model: Model, weights: Weights | None = None) -> Inputs:
+        ends = [_inwards(limits) for limits in model.inputs.values()]
+        return cls([low for low, _ in ends], [high for _, high in ends], _weights(model, weights))
+
+    def clip(self, u: Sequence[float]) -> list[float]:
+        return [
+            low if value < low else high if value > high else value
+            for value, low, high in zip(u, self.low, self.high, strict=True)
+        ]
+
+    def only(self, places: Sequence[int]) -> Inputs:
+        return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))
+
+    def hold(self, u: Sequence[float]) -> bool:
+        """Whether u is within the limits as a user would type them, which may be one float out."""
+        return all(math.nextafter(a, b) == b for a, b in zip(u, self.clip(u), strict=True))
+
+    def least_cost(self, rows: np.ndarray, nominal: Sequence[float]) -> float:
+        """A lower bound on the cost of meeting the rows: that of the most broken one alone."""
+        if not rows.size:
+            return 0.0
+        values = np.array([*nominal, 1.0]).dot(rows)
+        worst = values.argmin()
+        lack = max(0.0, -values.item(worst))
+        growth = sum(rows.item(j, worst) ** 2 / w for j, w in enumerate(self.weights))
+        return lack * lack / growth if growth else 0.0
+
+    def cost(self, u: Sequence[float], nominal: Sequence[float]) -> float:
+        return sum(w * (a - b) * (a - b) for w, a, b in zip(self.weights, u, nominal, strict=True))
+
+    def extremes(self, slopes: np.ndarray) -> np.ndarray:
+        """For each column a, the input in the box that makes a.u largest; 0 where a_j is 0."""
+        low, high = np.array(self.low)[:, None], np.array(self.high)[:, None]
+        return np.where(slopes > 0, high, np.where(slopes < 0, low, 0.0))
+
+    def can_bind(self, rows: np.ndarray) -> np.ndarray:
+        """For each row, whether some input in the box breaks it."""
+        return (rows[:-1] * self.extremes(-rows[:-1])).sum(axis=0) + rows[-1] < 0
+
+
+def _inwards(limits: Limits) -> tuple[float, float]:
+    """The widest range of floats within the limits; the nearest float if there is none."""
+    low = -math.inf if limits.low is None else _not_below(limits.low)
+    high = math.inf if limits.high is None else 0.0 - _not_below(-limits.high)
+    if low > high and limits.low is not None:
+        return float(limits.low), float(limits.low)
+    return low, high
+
+
+def _not_below(value: Fraction) -> float:
+    nearest = to_float(value)
+    return nearest if nearest >= value else math.nextafter(nearest, math.inf)
+
+
+def _weights(model: Model, given: Weights | None) -> list[float]:
+    names = list(model.inputs)
+    if given is None or isinstance(given, Mapping):
+        if unknown := set(given or ()).difference(names):
+            raise BadInput(f"`weights` names `{unknown.pop()}`, which is not an input")
+        chosen = {name: to_float(w) for name, w in model.weights.items()} | dict(given or {})
+        given = [chosen.get(name, 1.0) for name in names]
+    try:
+        weights = [float(weight) for weight in given]
+    except (TypeError, ValueError):
+        weights = [math.nan]
+    if len(weights) != len(names) or not all(0 < weight < math.inf for weight in weights):
+        raise BadInput(f"`weights` needs one positive number for each of: {', '.join(names)}")
+    return weights

@@ -1,0 +1,46 @@
+"""What one step of the filter returns."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Status(str, Enum):
+    PASSED = "passed"  # the nominal command meets every row and limit
+    FILTERED = "filtered"  # it was changed so that it does
+    RECOVERING = "recovering"  # the state is outside the certified set
+    FAULT = "fault"  # an argument is unusable, or no input could be confirmed
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Route(str, Enum):
+    """How the input was found."""
+
+    NOMINAL = "nominal"  # the nominal command, clipped to the limits
+    ONE_ROW = "one row"
+    ACTIVE_SET = "active set"
+    SOLVER = "solver"
+    FALLBACK = "fallback"
+    NONE = "none"  # nothing was confirmed: the input is the one nearest to zero
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Result(NamedTuple):
+    """`u` has one entry per input, and is finite and within the limits whatever the status.
+
+    `margin` is NaN where it could not be evaluated. `piece` is the index of the piece whose rows
+    were enforced (-1 for none), and `active` lists the barriers of that piece that shaped `u`.
+    """
+
+    u: np.ndarray
+    status: Status
+    margin: float
+    reason: str = ""
+    piece: int = -1
+    active: tuple[int, ...] = ()
+    route: Route = Route.NONE

@@ -1,0 +1,56 @@
+"""Which pieces of a union hold a state, and which of them the filter may use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.polynomial import Poly
+from .evaluation import ROUNDING, Table
+from .piece import FloatPiece
+
+
+class Place(NamedTuple):
+    """A piece as seen from a state."""
+
+    piece: FloatPiece
+    margin: float
+    links: np.ndarray
+    rows: np.ndarray
+
+
+class Union:
+    """One product over the links of all pieces rules most of them out."""
+
+    def __init__(self, pieces: Sequence[FloatPiece]) -> None:
+        self._pieces = pieces
+        model = pieces[0].model
+        self._has_latency = bool(model.timing and model.timing.latency)
+        index: dict[Poly, int] = {}
+        members = [
+            [index.setdefault(link.poly, len(index)) for link in piece.fixed_links]
+            for piece in pieces
+        ]
+        self._links = Table(model, list(index), pieces[0].centre)
+        width = max(1, *map(len, members))
+        self._members = np.array([m + [len(index)] * (width - len(m)) for m in members]).T
+
+    def choices(
+        self, x: Sequence[float], points: np.ndarray | None, current: int
+    ) -> tuple[float, list[Place]]:
+        """The margin, and the pieces that may be used, the current one first.
+
+        Outside the certified set that is the piece with the largest margin.
+        """
+        highest = np.append(self._links(x) + ROUNDING * self._links.sizes(x), np.inf)
+        bounds = highest.take(self._members).min(axis=0)
+        likely = np.flatnonzero(bounds >= 0).tolist() or [int(bounds.argmax())]
+        likely.sort(key=lambda index: index != current)
+        places = [Place(self._pieces[i], *self._pieces[i].at(x, points)) for i in likely]
+        deepest = max(places, key=lambda place: place.margin)
+        places = [place for place in places if place.margin >= 0]
+        if self._has_latency:
+            places = [p for p in places if p.piece.index == current or p.piece.may_enter(p.links)]
+        return deepest.margin, places or [deepest]
