@@ -1,0 +1,117 @@
+"""One subscribed topic: its latest data, and whether that can still be used."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .messages import CommandFormat, NotForUs, Unusable, full_type, stamp_of
+from .parameters import Settings
+
+_OTHER_CLOCK = 5.0  # seconds; no transport is this slow
+
+
+class Now(NamedTuple):
+    """One instant in seconds. Timeouts run on the steady clock, and stamps on that of ROS."""
+
+    steady: float
+    ros: float
+
+
+class Channel:
+    """`sampled` is when the latest good message was measured, and `count` counts all arrivals."""
+
+    def __init__(self, role: str, topic: str, kind: str, timeout: float, stamps: bool) -> None:
+        self.role, self.topic, self.message_type = role, topic, full_type(kind)
+        self.timeout, self._check_stamps = timeout, stamps
+        self.count = 0
+        self.forget()
+
+    def __str__(self) -> str:
+        return f"the {self.role} on `{self.topic}`"
+
+    def forget(self) -> None:
+        self.sampled = Now(-math.inf, -math.inf)
+        self._complaint = self._aside = ""
+
+    def receive(self, message: Any, arrival: Now) -> None:
+        """Never raises: whatever goes wrong becomes the channel's `problem`."""
+        try:
+            sampled = self._sample_time(message, arrival)
+            overtaken = 0 < self.sampled.ros - sampled.ros < self.timeout
+            if overtaken and arrival.ros >= self.sampled.ros and not self.problem(arrival):
+                return
+            self.accept(message, sampled)
+            self.sampled, self._complaint, self._aside = sampled, "", ""
+        except NotForUs as error:
+            self._aside = str(error)
+            return
+        except Unusable as error:
+            self._complaint = str(error)
+        except Exception as error:
+            self._complaint = f"cannot be read: {error!r}"
+        self.count += 1
+
+    def accept(self, message: Any, sampled: Now) -> None:
+        """Take over the message's data, or raise Unusable and keep what was there."""
+        raise NotImplementedError
+
+    def age(self, now: Now) -> float:
+        return now.steady - self.sampled.steady
+
+    def problem(self, now: Now) -> str:
+        """Why the data cannot be used now; empty if it can."""
+        if self._complaint:
+            return f"{self} {self._complaint}"
+        if now.steady - self.sampled.steady <= self.timeout:
+            return ""
+        if self._aside:
+            return f"{self} {self._aside}"
+        if self.sampled.steady == -math.inf:
+            return f"{self} has not arrived"
+        return f"{self} is stale: older than the timeout of {self.timeout:g} s"
+
+    def _sample_time(self, message: Any, arrival: Now) -> Now:
+        stamp = stamp_of(message) if self._check_stamps else 0.0
+        if not stamp:
+            return arrival
+        age = arrival.ros - stamp
+        if age < -self.timeout or age > max(self.timeout, _OTHER_CLOCK):
+            raise Unusable(
+                f"has a stamp from another clock: {stamp:.2f} s, while the node is at "
+                f"{arrival.ros:.2f} s (check `use_sim_time` and the hosts' clocks)"
+            )
+        if age > self.timeout:
+            raise Unusable(
+                f"is stale on arrival: stamped {age:.2f} s ago, past the timeout of "
+                f"{self.timeout:g} s (a slow link, or a stamp from another clock)"
+            )
+        return Now(arrival.steady - max(age, 0.0), stamp)
+
+
+def require_finite(values: Sequence[float], names: Iterable[str]) -> None:
+    if not all(map(math.isfinite, values)):
+        name = next(n for n, v in zip(names, values, strict=True) if not math.isfinite(v))
+        raise Unusable(f"is NaN or infinite in `{name}`")
+
+
+class NominalChannel(Channel):
+    """`u` is the latest nominal command, and `dropped` its unmapped fields that were not zero."""
+
+    def __init__(self, settings: Settings, inputs: Sequence[str]) -> None:
+        kind, timeout = settings["nominal.type"], settings["nominal_timeout"]
+        super().__init__(
+            "nominal command", settings["nominal.topic"], kind, timeout, settings["check_stamps"]
+        )
+        self._inputs = inputs
+        self._format = CommandFormat(
+            kind, settings.under("nominal.fields"), inputs, "nominal.fields"
+        )
+        self.u: list[float] = []
+        self.dropped: list[str] = []
+
+    def accept(self, message: Any, sampled: Now) -> None:
+        u = self._format.read(message)
+        require_finite(u, self._inputs)
+        self.u, self.dropped = u, self._format.dropped(message)

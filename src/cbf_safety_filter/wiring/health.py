@@ -1,0 +1,111 @@
+"""The node's state in words and figures, as the diagnostics show it."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from enum import IntEnum
+
+from ..runtime import Status
+from .channels import Now
+from .supervisor import Decision, Supervisor
+
+_WINDOW = 1000  # decisions
+
+
+class Level(IntEnum):
+    """As in diagnostic_msgs."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+Finding = tuple[Level, str]
+
+
+class Health:
+    """Call `record` with every decision."""
+
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._seconds: deque[float] = deque(maxlen=_WINDOW)
+        self._changed: deque[bool] = deque(maxlen=_WINDOW)
+        self._faults, self._last_fault, self._in_fault = 0, "", True
+        self._unreported = ""
+
+    def record(self, decision: Decision, seconds: float) -> None:
+        fault = decision.status is Status.FAULT
+        if fault and not self._in_fault:
+            self._faults += 1
+            self._last_fault = self._unreported = decision.reason
+        self._in_fault = fault
+        if not fault:
+            self._seconds.append(seconds)
+        if decision.send and decision.nominal is not None:
+            self._changed.append(decision.status is not Status.PASSED)
+
+    def findings(self) -> list[Finding]:
+        """What is wrong now. A fault that ended since the last call is told once."""
+        latest, found = self._supervisor.latest, []
+        if latest.status is Status.FAULT:
+            found.append((Level.ERROR, latest.reason))
+        elif latest.status is Status.RECOVERING:
+            found.append((Level.WARN, latest.reason or "outside the certified set"))
+        elif latest.nominal is None:
+            found.append((Level.WARN, latest.reason))
+        if self._unreported and latest.status is not Status.FAULT:
+            found.append((Level.WARN, f"back from a fault: {self._unreported}"))
+        self._unreported = ""
+        if latest.void:
+            found.append((Level.WARN, f"the guarantee is void: {latest.void}"))
+        if latest.nominal is not None and (dropped := self._supervisor.nominal.dropped):
+            found.append((Level.WARN, f"dropped {', '.join(dropped)}: not mapped to an input"))
+        return found
+
+    def values(self, now: Now) -> dict[str, str]:
+        supervisor, latest = self._supervisor, self._supervisor.latest
+        pieces, seconds = supervisor.shield.certificate.pieces, sorted(self._seconds) or [math.nan]
+        active = [str(pieces[latest.piece].barriers[index]) for index in latest.active]
+        values = {
+            "status": latest.status.value,
+            "reason": latest.reason,
+            "guarantee": "holds" if guaranteed(latest) else f"void: {latest.void or latest.reason}",
+            "margin": f"{latest.margin:.6g}",
+            "piece": str(latest.piece),
+            "active barriers": "; ".join(
+                f"{index}: {text if len(text) < 80 else text[:77] + '...'}"
+                for index, text in zip(latest.active, active, strict=True)
+            ),
+            "share of commands changed": f"{sum(self._changed) / max(len(self._changed), 1):.3f}",
+            "median step time (ms)": f"{seconds[len(seconds) // 2] * 1e3:.3f}",
+            "longest step time (ms)": f"{seconds[-1] * 1e3:.3f}",
+            "faults": str(self._faults),
+            "last fault": self._last_fault,
+        }
+        for channel in supervisor.channels:
+            values[f"age of {channel.topic} (s)"] = f"{channel.age(now):.3f}"
+        return values
+
+
+def guaranteed(decision: Decision) -> bool:
+    return decision.status in (Status.PASSED, Status.FILTERED) and not decision.void
+
+
+STATUS_CODES = (Status.PASSED, Status.FILTERED, Status.RECOVERING, Status.FAULT)
+
+
+def status_names(states: Sequence[str], inputs: Sequence[str]) -> list[str]:
+    """The meaning of each of `status_numbers`."""
+    parts = {"state": states, "nominal": inputs, "command": inputs}
+    named = [f"{part}.{name}" for part, names in parts.items() for name in names]
+    return ["status", "margin", "change", "guaranteed", *named]
+
+
+def status_numbers(decision: Decision, states: int) -> list[float]:
+    """A decision as numbers that can be plotted. What is not known is NaN."""
+    x = decision.x or [math.nan] * states
+    nominal = decision.nominal or [math.nan] * len(decision.u)
+    head = STATUS_CODES.index(decision.status), decision.margin, decision.change
+    return [*head, guaranteed(decision), *x, *nominal, *decision.u]

@@ -1,0 +1,58 @@
+"""Rigid poses [x, y, z, roll, pitch, yaw], and the robot's pose at a recent time."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+_MEMORY = 10.0  # seconds
+
+
+def transformed(points: np.ndarray, pose: Sequence[float]) -> np.ndarray:
+    """Points of shape (N, 3) in a frame at `pose`, as seen from that frame's parent."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a), math.sin(a)) for a in pose[3:])
+    rotation = [
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+        [-sp, cp * sr, cp * cr],
+    ]
+    return points @ np.transpose(rotation) + pose[:3]
+
+
+class PoseTrack:
+    """Poses are interpolated between samples that are at most `longest_gap` seconds apart."""
+
+    def __init__(self, longest_gap: float) -> None:
+        self._longest_gap = longest_gap
+        self._samples: deque[tuple[float, Sequence[float]]] = deque(maxlen=10_000)
+
+    @property
+    def newest(self) -> float:
+        return self._samples[-1][0] if self._samples else -math.inf
+
+    def add(self, time: float, pose: Sequence[float]) -> None:
+        if time < self.newest:  # a bag has looped, or a simulation was reset
+            self._samples.clear()
+        self._samples.append((time, pose))
+        while time - self._samples[0][0] > _MEMORY:
+            self._samples.popleft()
+
+    def at(self, time: float) -> Sequence[float] | None:
+        """None if no sample is near. Just after the newest sample, that sample."""
+        later = None
+        for start, before in reversed(self._samples):
+            if start <= time:
+                if later is None or start == time:
+                    return before if time - start <= self._longest_gap else None
+                end, after = later
+                if end - start > self._longest_gap:
+                    return None
+                change = [b - a for a, b in zip(before, after, strict=True)]
+                change[3:] = [math.remainder(turn, math.tau) for turn in change[3:]]
+                share = (time - start) / (end - start)
+                return [a + share * d for a, d in zip(before, change, strict=True)]
+            later = start, before
+        return None
