@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import yaml
 
@@ -88,7 +89,7 @@ class Node:
     def expressions(self) -> list[Node]:
         """`items`, where `0,5*x` must not pass for two of them."""
         items = self.items()
-        for left, right in zip(items, items[1:], strict=False):
+        for left, right in pairwise(items):
             digits = _INTEGER_AT_END.search((left.scalar or "")[-20:])
             joined = left.start == right.start or left.end + 1 == right.start
             if digits and joined and re.match("[0-9]", right.scalar or "") and _same(left, right):

@@ -94,7 +94,7 @@ def _decode_line(line: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
-    """Undo what editors, word processors and web pages do to plain text. Lines keep their numbers."""
+    """Undo what editors, word processors and web pages do to text. Lines keep their numbers."""
     text = unicodedata.normalize("NFC", text)
     text = re.sub("[\ufeff\u200b-\u200f\u2060\u00ad]|\x1a\\Z", "", text)
     text = re.sub("\r\n?", "\n", text)

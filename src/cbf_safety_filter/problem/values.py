@@ -42,7 +42,7 @@ def input_limits(name: str, node: Node, scope: Scope) -> Limits:
     if node.is_empty or (node.scalar is None and not node.children):
         return Limits()
     low, high = _ends(name, node, scope)
-    limits = Limits(low and low.high, high and high.low)
+    limits = Limits(low.high if low else None, high.low if high else None)
     if limits.box and limits.box.radius < 0:
         raise node.error(f"the limits of `{name}` leave no exact value; give them as decimals")
     return limits
