@@ -1,0 +1,48 @@
+# Each target works alone in a fresh clone.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# A sourced ROS brings its own rclpy. Otherwise it comes from PyPI, where there is a build.
+ROS_EXTRA := ,ros
+EXTRAS := dev$(if $(ROS_DISTRO),,$(ROS_EXTRA))
+
+.PHONY: setup demo test lint bench certificates
+
+setup: $(VENV)/.installed
+
+# uv is several times faster; pip takes over where uv cannot be had or misses pip's settings.
+install = $(BIN)/python -m pip install --quiet uv \
+	&& $(BIN)/uv pip install --quiet --python $(BIN)/python --editable "$(1)" \
+	|| $(BIN)/python -m pip install --editable "$(1)"
+
+$(VENV)/.installed: setup.py
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10) and "Python 3.10 or later is needed: make PYTHON=python3.12")'
+	@echo "Installing into $(VENV)"
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(call install,.[$(EXTRAS)])
+	@touch $(VENV)/COLCON_IGNORE $@
+
+demo: setup
+	$(BIN)/cbf demo
+
+test: setup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup
+	@$(call install,.[bench])
+	@set -e; for script in $$(grep -l __main__ benchmarks/*.py); do \
+		echo "## $$script"; $(BIN)/python $$script; done
+
+# A problem with `barriers` and no `synthesis` is verified; any other is synthesized.
+certificates: setup
+	@set -e; for certificate in config/*.cert.json; do \
+		problem=$${certificate%.cert.json}.yaml; command=synthesize; \
+		if grep -q '^barriers:' $$problem && ! grep -q '^synthesis:' $$problem; then command=verify; fi; \
+		$(BIN)/cbf $$command $$problem -o $$certificate; done

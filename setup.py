@@ -1,0 +1,67 @@
+"""One description for pip and for colcon. It reads no file that `--symlink-install` leaves out."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "cbf_safety_filter"
+
+# Third-party builds of rclpy, for the demo and the tests. A robot uses its own ROS.
+ROS_WHEELS = [
+    "rclpy",
+    "rmw-fastrtps-cpp",
+    "diagnostic-msgs",
+    "geometry-msgs",
+    "nav-msgs",
+    "sensor-msgs",
+    "std-msgs",
+    "visualization-msgs",
+]
+HAS_ROS_WHEELS = (
+    "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.14'"
+)
+HAS_MUJOCO_WHEELS = "sys_platform != 'darwin' or platform_machine == 'arm64'"
+
+PLOT = ["matplotlib>=3.5"]
+YAML = ["pyyaml>=5.4"]
+EXTRAS = {
+    "offline": ["clarabel", "cvxpy>=1.4", "mpmath>=1.2", "scs", "sympy>=1.9", *PLOT, *YAML],
+    "replay": ["rosbags>=0.10.11", *PLOT, *YAML],
+    "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
+    "ros-jazzy": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
+    "daqp": ["daqp>=0.7"],
+    "mujoco": [f"mujoco>=3; {HAS_MUJOCO_WHEELS}"],
+    "bench": ["cbfpy"],
+}
+EXTRAS["dev"] = [
+    *(need for extra in ("offline", "replay", "daqp", "mujoco") for need in EXTRAS[extra]),
+    *("import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
+]
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="A safety filter for robots, with control barrier functions proved exactly",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    package_dir={"": "src"},
+    packages=find_packages("src"),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/hook", ["resource/commands_on_path.dsv"]),
+        (f"share/{NAME}/launch", sorted(glob("launch/*.launch.*"))),
+        (f"share/{NAME}/config", sorted(glob("config/*.*"))),
+    ],
+    install_requires=["numpy>=1.21", "osqp>=1.0", "scipy>=1.8"],
+    extras_require=EXTRAS,
+    zip_safe=False,
+    entry_points={
+        "console_scripts": [
+            f"cbf = {NAME}.cli.main:main",
+            f"synthesize = {NAME}.cli.main:synthesize",
+            f"safety_filter = {NAME}.ros.main:main",
+        ],
+    },
+)
