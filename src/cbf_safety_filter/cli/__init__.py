@@ -1,0 +1,1 @@
+"""The `cbf` command: arguments and printing. `main` holds the table of commands."""

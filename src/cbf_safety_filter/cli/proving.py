@@ -1,0 +1,92 @@
+"""What `synthesize` and `verify` share: their arguments, the certificate's path and the report."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import math
+import shlex
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..outcome import Outcome, Verdict
+from . import words
+from .main import PROVED, REFUTED, UNKNOWN
+from .paths import require_writable
+
+_STATUS = {Verdict.PROVED: PROVED, Verdict.REFUTED: REFUTED, Verdict.UNKNOWN: UNKNOWN}
+
+
+def add_arguments(parser: argparse.ArgumentParser, output_default: str) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help="a problem file (YAML)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="CERT",
+        help=f"where the certificate goes, if proved (default: {output_default})",
+    )
+    parser.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="the time budget")
+    parser.add_argument("--json", action="store_true", help="print the verdict as one JSON object")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print no progress")
+
+
+def run(args: argparse.Namespace, output: Path | None, prove: Callable[..., Outcome]) -> int:
+    """`prove(timeout=, progress=)` gives the outcome; this saves and reports it."""
+    if output:
+        require_writable(output, inputs=[args.problem])
+    with contextlib.redirect_stdout(sys.stderr):  # standard output is for the verdict alone
+        outcome = prove(timeout=args.timeout, progress=None if args.quiet else _progress)
+    written = output if outcome.verdict is Verdict.PROVED else None
+    if written:
+        outcome.save(written)
+    print(json.dumps(_data(outcome, written)) if args.json else _text(outcome, written))
+    if output and not written and output.exists():
+        print(f"note: {output} is from an earlier run, and is left as it was", file=sys.stderr)
+    return _STATUS[outcome.verdict]
+
+
+def _seconds(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < math.inf:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a positive number of seconds, not {text!r}")
+
+
+def _progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def _data(outcome: Outcome, written: Path | None) -> dict[str, Any]:
+    data: dict[str, Any] = {"verdict": str(outcome.verdict), "reason": outcome.reason}
+    if outcome.counterexample is not None:
+        data["counterexample"] = {x: float(value) for x, value in outcome.counterexample.items()}
+    if certificate := outcome.certificate:
+        data["certificate"] = written and str(written)
+        data["method"], data["volume"] = outcome.method, outcome.volume
+        data["barriers"] = [
+            [{"b": str(b.b), "gains": list(map(words.gain, b.gains))} for b in piece.barriers]
+            for piece in certificate.pieces
+        ]
+        data["assumptions"] = list(map(str, certificate.model.assume))
+    return data
+
+
+def _text(outcome: Outcome, written: Path | None) -> str:
+    lines = [f"{outcome.verdict}: {outcome.reason}"]
+    if outcome.counterexample is not None:
+        lines.append(f"Counterexample: {words.state(outcome.counterexample)}")
+    if certificate := outcome.certificate:
+        lines += words.barriers(certificate, brief=True)
+        if outcome.volume is not None:
+            lines.append(f"Volume of the certified set: about {outcome.volume:.4g}")
+        lines += words.assumptions(certificate.model)
+        lines.append(words.timing(certificate.model))
+        if written:
+            lines.append(f"Wrote {written}. In words: cbf show {shlex.quote(str(written))}")
+        else:
+            lines.append("Add `-o FILE.cert.json` to keep the certificate.")
+    return "\n".join(lines)

@@ -1,0 +1,121 @@
+"""The parts of a certificate in words, for `show` and for the verdicts. Standard library only."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from decimal import Context, Decimal
+from fractions import Fraction
+
+from ..core.barrier import GAIN_VARIABLE, Barrier
+from ..core.certificate import Certificate
+from ..core.model import Model, Relation
+from ..core.polynomial import Poly, number_text
+from ..core.trigonometry import simplified
+
+_DIGITS = 6  # significant, in a number that is too long to read
+_EXACT_LENGTH = 16
+_BRIEF_BARRIERS, _BRIEF_LENGTH = 8, 160
+
+
+def number(value: Fraction) -> str:
+    """Exact where that is a short decimal, and otherwise rounded."""
+    if len(exact := number_text(value)) <= _EXACT_LENGTH and "/" not in exact:
+        return exact
+    rounded = Context(prec=_DIGITS).divide(Decimal(value.numerator), Decimal(value.denominator))
+    return f"{rounded.normalize():{'f' if -5 < rounded.adjusted() < 9 else 'e'}}"
+
+
+def polynomial(p: Poly) -> str:
+    text = ""
+    for m, c in p.ordered():
+        factors = [_power(name, exponent) for name, exponent in m]
+        if abs(c) != 1 or not m:
+            factors.insert(0, number(abs(c)))
+        text += (" - " if c < 0 else " + ") if text else "-" * (c < 0)
+        text += "*".join(factors)
+    return text or "0"
+
+
+def relation(r: Relation) -> str:
+    """As the user wrote it, or else with the constant on the right: `x <= 1`."""
+    if r.text:
+        return r.text
+    left, right, sign = r.poly - r.poly.constant, -r.poly.constant, ">="
+    if all(c < 0 for c in left.terms.values()):
+        left, right, sign = -left, -right, "<="
+    return f"{polynomial(left)} {'==' if r.equation else sign} {number(right)}"
+
+
+def state(values: Mapping[str, Fraction]) -> str:
+    return ", ".join(f"{name} = {number(value)}" for name, value in values.items())
+
+
+def gain(alpha: Poly) -> str:
+    return polynomial(alpha.derivative(GAIN_VARIABLE) if alpha.degree == 1 else alpha)
+
+
+def barriers(certificate: Certificate, brief: bool = False) -> list[str]:
+    pieces = certificate.pieces
+    if len(pieces) == 1:
+        lines = ["Barriers:", *(f"  {_barrier(b, brief)}" for b in pieces[0].barriers)]
+    else:
+        lines = [f"Barriers, in {len(pieces)} pieces (the state may be in any of them):"]
+        for index, piece in enumerate(pieces, start=1):
+            lines += [f"  piece {index}: {_barrier(b, brief)}" for b in piece.barriers]
+    if brief and (more := len(lines) - 1 - _BRIEF_BARRIERS) > 1:
+        lines[-more:] = [f"  and {more} more"]
+    return lines
+
+
+def assumptions(model: Model) -> list[str]:
+    if not model.assume:
+        return []
+    lines = ["Assumed, not proved (the node watches these):"]
+    for r in model.assume:
+        note = "  (the dynamics conserve it: it need only hold at the start)"
+        lines.append(f"  {relation(r)}{note if r.equation and _conserved(model, r.poly) else ''}")
+    return lines
+
+
+def timing(model: Model) -> str:
+    if model.timing is None:
+        return "Timing: continuous time. Add `timing` to the problem to cover a sampled loop."
+    return (
+        f"Timing: holds between samples too, for a period of at most {number(model.timing.period)} "
+        f"s and a latency of at most {number(model.timing.latency)} s."
+    )
+
+
+def _power(name: str, exponent: int) -> str:
+    """A variable such as `1/(1 + x^2)` needs brackets."""
+    base = f"({name})" if name.startswith("1/") or (exponent > 1 and "^" in name) else name
+    return base if exponent == 1 else f"{base}^{exponent}"
+
+
+def _barrier(barrier: Barrier, brief: bool) -> str:
+    text = barrier.text or polynomial(barrier.b)
+    if brief and len(text) > _BRIEF_LENGTH:
+        text = f"(a polynomial of degree {barrier.b.degree} with {len(barrier.b.terms)} terms)"
+    if not set(text) & set("<>"):
+        text += " >= 0"
+    plural = "s" * (len(barrier.gains) > 1)
+    return f"{text}, with gain{plural} {', '.join(map(gain, barrier.gains))}"
+
+
+def _conserved(model: Model, p: Poly) -> bool:
+    """Whether dp/dt is a polynomial multiple of p, so that p = 0 stays true."""
+    rest = model.flow(p)
+    for angle in model.angles([p]):
+        p = simplified(p, angle)
+    names = sorted(p.variables | rest.variables)
+
+    def leading(q: Poly) -> tuple[list[int], Fraction]:
+        return max(([dict(m).get(name, 0) for name in names], c) for m, c in q.terms.items())
+
+    while rest and p:
+        (top, a), (bottom, b) = leading(rest), leading(p)
+        quotient = [(name, i - j) for name, i, j in zip(names, top, bottom, strict=True) if i != j]
+        if any(exponent < 0 for _, exponent in quotient):
+            return False
+        rest -= p * Poly({tuple(quotient): a / b})
+    return True
