@@ -74,6 +74,7 @@ class Table:
         for i, p in enumerate(polys):
             for m, c in p.terms.items():
                 matrix[i, column[m]] = to_float(c)
+        self.arity = len(model.states) + len(extra)
         self.scales = np.abs(matrix).max(axis=1)
         """The largest coefficient of each polynomial."""
         self._matrix: Any = np.asfortranarray(matrix)

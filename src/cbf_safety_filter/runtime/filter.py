@@ -54,7 +54,6 @@ class SafetyFilter:
         self._recovery = Recovery(model, self._inputs, self._solver)
         self._relations = Relations(model, certificate.pieces[0].inside)
         self._fallbacks: dict[int, Fallback] = {}
-        self._rest = self._inputs.clip([0.0] * len(model.inputs))
         self.reset()
 
     @classmethod
@@ -83,7 +82,7 @@ class SafetyFilter:
             try:
                 nominal = vector(u_nominal, model.inputs, "the nominal command")
             except Unusable as error:
-                result = self._filter(x, self._rest, points)
+                result = self._filter(x, self._inputs.rest, points)
                 return result._replace(status=Status.FAULT, reason=str(error))
             return self._filter(x, nominal, points)
         except Unusable as error:
@@ -196,4 +195,4 @@ class SafetyFilter:
         return answer
 
     def _fault(self, reason: str, margin: float = math.nan) -> Result:
-        return Result(np.array(self._rest), Status.FAULT, margin, reason)
+        return Result(np.array(self._inputs.rest), Status.FAULT, margin, reason)

@@ -20,6 +20,8 @@ class Inputs:
 
     def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
         self.low, self.high, self.weights = low, high, weights
+        self.rest = self.clip([0.0] * len(low))
+        """The admissible input nearest to zero."""
         self.stretch = np.array(weights) ** -0.5
         """With u = nominal + stretch*z, the cost is |z|^2."""
 

@@ -91,9 +91,8 @@ class FloatPiece:
     def may_enter(self, links: np.ndarray) -> bool:
         """Whether every link is at its entry level."""
         fixed, sensed = self._entry_levels
-        if not (links[: self._split] >= fixed).all():
-            return False
-        return not len(sensed) or (links[self._split :].reshape(len(sensed), -1).T >= sensed).all()
+        count = (len(links) - self._split) // max(1, len(sensed))
+        return bool((links >= np.concatenate((fixed, sensed.repeat(count)))).all())
 
     @cached_property
     def margins(self) -> Lowest:

@@ -1,0 +1,7 @@
+"""Pictures of the safe set, the certified set and runs. Needs matplotlib."""
+
+from .history import history
+from .portraits import portrait
+from .sets import Sets
+
+__all__ = ["Sets", "history", "portrait"]
