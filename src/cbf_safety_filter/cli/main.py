@@ -23,6 +23,8 @@ COMMANDS = {
     "verify": "prove or refute the barriers in a problem file",
     "check": "confirm a certificate in exact arithmetic, with no solver",
     "show": "say in words what a certificate guarantees",
+    "plot": "draw the safe set, the certified set, runs and any counterexample",
+    "simulate": "run a closed loop with hold, delay and disturbances",
 }
 PROVED, REFUTED, BAD_INPUT, UNKNOWN = 0, 1, 2, 3
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

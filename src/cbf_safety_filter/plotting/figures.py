@@ -24,17 +24,21 @@ def text(name: str) -> str:
     return " " + shown if shown.startswith("_") else shown
 
 
+def picture_format(path: str | os.PathLike[str]) -> str:
+    kind = Path(path).suffix[1:].lower() or "png"
+    if kind not in ("png", "svg", "pdf"):
+        raise BadInput(f"{path}: a picture must be a .png, .svg or .pdf file")
+    return kind
+
+
 @contextmanager
 def drawing(path: str | os.PathLike[str], width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved at the end, in the format of the path's suffix. Needs no display."""
     with matplotlib.rc_context({"text.usetex": False}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a letter that the font lacks
         figure = Figure(figsize=(width, height), dpi=130, constrained_layout=True)
-        kind = Path(path).suffix[1:].lower() or "png"
-        if kind not in ("png", "svg", "pdf"):
-            raise BadInput(f"{path}: a picture must be a .png, .svg or .pdf file")
         yield figure
         try:
-            figure.savefig(path, format=kind)
+            figure.savefig(path, format=picture_format(path))
         except OSError as error:
             raise BadInput(f"cannot write {path}: {error.strerror}") from None

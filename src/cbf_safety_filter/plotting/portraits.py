@@ -63,7 +63,7 @@ def draw(
     ranges: Mapping[str, Range],
     counterexample: Mapping[str, float] | None = None,
 ) -> None:
-    sets, states = view.sets, view.sets.model.states
+    states = view.sets.model.states
     for name, (low, high) in ranges.items():
         if name not in view.axes or not -np.inf < low < high < np.inf:
             raise BadInput(f"a range needs low < high, and one of the axes: {', '.join(view.axes)}")

@@ -24,7 +24,8 @@ _PROBES = np.geomspace(1e-5, 1e6, 160)
 class Sets:
     """A model's safe set, and a union of intersections {p >= 0} that goes by the name `label`.
 
-    `near` is a state worth looking at, and `points` are the points to draw the sets for.
+    `near` is a state worth looking at, and `points` are the points to draw the sets for: by
+    default the one in `near`.
     """
 
     def __init__(
@@ -35,7 +36,9 @@ class Sets:
         near: Mapping[str, Fraction] | None = None,
         points: np.ndarray | None = None,
     ) -> None:
-        near = {**dict.fromkeys(model.states, Fraction(0)), **(near or {})}
+        near = {**dict.fromkeys((*model.states, *model.points), Fraction(0)), **(near or {})}
+        if points is None and model.points:
+            points = np.array([[to_float(near[name]) for name in model.points]])
         self.model, self.label, self.points = model, label, points
         self.near = {name: to_float(near[name]) for name in model.states}
         self._safe = [relation.poly for relation in model.safe]
@@ -49,7 +52,7 @@ class Sets:
         """The sets of a certificate that has been checked."""
         model = certificate.model
         pieces = [[link.poly for link in links(model, p.barriers)] for p in certificate.pieces]
-        near = model.contains[0] if model.contains else certificate.pieces[0].inside
+        near = {**certificate.pieces[0].inside, **next(iter(model.contains), {})}
         return cls(model, pieces, "certified set", near, points)
 
     def safety(self, states: np.ndarray) -> np.ndarray:

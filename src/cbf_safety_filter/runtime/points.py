@@ -22,10 +22,11 @@ _CHUNK = 50_000  # pairs of a state and a point evaluated at a time
 
 class PointTable:
     def __init__(self, model: Model, polys: Sequence[Poly], centre: Centre | None = None) -> None:
-        self._anchors: list[int | None] = []
+        self.anchors: list[int | None] = []
+        """For each coordinate of a point, the index of the state that it is measured from."""
         for name in model.points:
             anchor, polys = _anchored(model, polys, name)
-            self._anchors.append(anchor)
+            self.anchors.append(anchor)
         parts = [_by_point_monomial(p, model.points) for p in polys]
         basis = list(dict.fromkeys([(), *(m for part in parts for m in part)]))
         self._factors = [
@@ -63,7 +64,7 @@ class PointTable:
     ) -> np.ndarray:
         offsets = [
             column if anchor is None else column - x[anchor]
-            for column, anchor in zip(points.T, self._anchors, strict=True)
+            for column, anchor in zip(points.T, self.anchors, strict=True)
         ]
         monomials = np.empty((len(self._factors), *batch, len(points)))
         monomials[0] = 1.0

@@ -6,8 +6,10 @@ row that is small. A solver only proposes: its answer shows which rows matter.
 
 from __future__ import annotations
 
+import ctypes
 import signal
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,11 +61,11 @@ class Osqp:
                 solver.update_settings(eps_abs=accuracy, eps_rel=accuracy, max_iter=iterations)
             result = solver.solve(raise_error=False)
             status = result.info.status_val
-            if status == osqp.SolverStatus.OSQP_SIGINT:
+            if status == osqp.SolverStatus.OSQP_SIGINT or _interrupt_flag(solver.ext.__file__)():
                 signal.raise_signal(signal.SIGINT)  # OSQP took it from the program's handler
-            elif status in _OSQP_HAS_AN_ITERATE:
+            if status in _OSQP_HAS_AN_ITERATE:
                 yield result.x
-            else:
+            elif status != osqp.SolverStatus.OSQP_SIGINT:
                 return
 
     def _workspace(self, capacity: int) -> osqp.OSQP:
@@ -94,6 +96,12 @@ _OSQP_HAS_AN_ITERATE = (
     osqp.SolverStatus.OSQP_SOLVED_INACCURATE,
     osqp.SolverStatus.OSQP_MAX_ITER_REACHED,
 )
+
+
+@cache
+def _interrupt_flag(library: str) -> Callable[[], int]:
+    """Whether OSQP caught a SIGINT in its last solve. Its status misses one at the very end."""
+    return getattr(ctypes.CDLL(library), "osqp_is_interrupted", lambda: 0)
 
 
 def _daqp(inputs: int) -> Solver:

@@ -30,7 +30,8 @@ _STEPS_PER_PERIOD = 4
 class Run:
     """One entry per integration step, several to a sample. Commands act from their entry's time.
 
-    `counts` has the number of samples with each status. A run that `diverged` ended early.
+    `counts` has the number of samples with each status, and `broken` the assumptions that failed
+    at some sample. A run that `diverged` ended early.
     """
 
     model: Model
@@ -43,6 +44,7 @@ class Run:
     margins: np.ndarray
     statuses: list[str]
     counts: dict[str, int]
+    broken: list[str]
     diverged: bool
 
     @property
@@ -108,6 +110,7 @@ def simulate(
     wanted, status, result = u, "waiting", None
     pending: deque[tuple[np.ndarray, np.ndarray, str, Result | None]] = deque()
     counts: Counter[str] = Counter()
+    broken: dict[str, None] = {}
     log, diverged = [], False
     delay, shares = _schedule(latency / period)
     try:
@@ -118,6 +121,7 @@ def simulate(
                 pending.append((command, step.u, str(step.status), step))
             else:
                 pending.append((command, np.array(box.clip(command.tolist())), UNFILTERED, None))
+            broken.update(dict.fromkeys(shield.broken_assumptions(x)))
             counts[pending[-1][2]] += 1
             for begin, end in zip(shares, [*shares[1:], 1.0], strict=True):
                 if begin == delay[1] and sample >= delay[0]:
@@ -134,7 +138,7 @@ def simulate(
     times, states, nominals, inputs, disturbances = map(np.array, columns)
     values = shield.safety(states, points), shield.margins(states, points)
     series = times, states, nominals, inputs, disturbances, *values
-    return Run(model, *series, list(statuses), dict(counts), diverged)
+    return Run(model, *series, list(statuses), dict(counts), list(broken), diverged)
 
 
 def _schedule(delay: float) -> tuple[tuple[int, float], list[float]]:

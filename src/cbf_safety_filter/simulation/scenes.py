@@ -1,0 +1,38 @@
+"""Points for a closed loop when the user gives none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.barrier import links
+from ..core.certificate import Certificate
+from ..runtime.points import PointTable
+
+_DISTANCES = np.geomspace(1e-4, 1e5, 200)
+_SPREAD = 6.0  # of the scatter, in units of the room that the robot needs
+
+
+def scattered_points(
+    certificate: Certificate, start: Sequence[float], random: np.random.Generator, count: int = 20
+) -> np.ndarray:
+    """Points at random around the robot that leave the start well inside the first piece."""
+    model, piece = certificate.model, certificate.pieces[0]
+    sensed = [k.poly for k in links(model, piece.barriers) if k.poly.mentions(model.points)]
+    inside = np.array([[float(piece.inside[name]) for name in model.points]])
+    if not sensed:
+        return inside
+    table = PointTable(model, sensed)
+    centre = np.array(
+        [p if k is None else start[k] for p, k in zip(inside[0], table.anchors, strict=True)]
+    )
+
+    def is_clear(offsets: np.ndarray) -> np.ndarray:
+        return table(start, centre + offsets).min(axis=0) > 0
+
+    rays = np.vstack([np.eye(len(centre)), -np.eye(len(centre))])
+    first_clear = [is_clear(_DISTANCES[:, None] * ray).argmax() for ray in rays]
+    room = _DISTANCES[max(first_clear)] if any(first_clear) else 1.0
+    offsets = random.uniform(-_SPREAD * room, _SPREAD * room, (10 * count, len(centre)))
+    return centre + offsets[is_clear(offsets) & is_clear(offsets / 1.5)][:count]
