@@ -1,0 +1,65 @@
+"""Changes of variable that make an obligation small and well scaled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from ..core.interval import Interval
+from ..core.polynomial import Poly
+from ..core.proof import Frame, in_frame
+from .rationals import coefficient_rows, null_space
+
+_ROUND_SCALES = tuple(map(Fraction, ("1", "1.25", "1.6", "2", "2.5", "4", "5", "8", "10")))
+
+
+def round_range(middle: Fraction | float, radius: Fraction | float) -> Interval:
+    """A nearby range whose middle and radius are round numbers, and the middle 0 if it can be.
+
+    Round numbers keep the touching points of tight cases recognisable as fractions.
+    """
+    decade = Fraction(10) ** math.floor(math.log10(radius))
+    scale = decade * min(_ROUND_SCALES, key=lambda s: abs(math.log(s * decade / Fraction(radius))))
+    centre = round(Fraction(middle) / scale * 2) * scale / 2
+    return Interval(centre - scale, centre + scale)
+
+
+def scaling(ranges: Mapping[str, Interval]) -> Frame:
+    """The frame in which each range becomes [-1, 1]."""
+    steps = ((n, Poly.variable(n) * r.radius + r.middle) for n, r in sorted(ranges.items()))
+    return tuple((name, value) for name, value in steps if value != Poly.variable(name))
+
+
+def framed(p: Poly, frame: Frame) -> Poly:
+    """`in_frame`, remembered, as the obligations of a piece share their inequalities."""
+    needed, steps = set(p.variables), []
+    for name, value in frame:
+        if name in needed:
+            needed |= value.variables
+            steps.append((name, value))
+    return _framed(p, tuple(steps))
+
+
+_framed = lru_cache(maxsize=4096)(in_frame)
+
+
+def without_idle_directions(polys: Sequence[Poly]) -> Frame:
+    """A frame that removes one variable for each direction along which no polynomial changes.
+
+    Distances to a point, for one, depend only on differences of coordinates.
+    """
+    names = sorted(frozenset[str]().union(*(p.variables for p in polys)))
+    rows = [row for p in polys for row in coefficient_rows([p.derivative(n) for n in names])]
+    floats = np.array([[float(row.get(j, 0)) for j in range(len(names))] for row in rows])
+    if not names or np.linalg.matrix_rank(floats) == len(names):
+        return ()
+    return tuple(
+        (names[i], Poly.variable(names[i]) + Poly.variable(names[free]) * slope)
+        for free, direction in null_space(rows, len(names)).items()
+        for i, slope in direction.items()
+        if i != free
+    )

@@ -1,0 +1,97 @@
+"""A sum-of-squares program with exact data: polynomial identities in unknown numbers and Grams."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ..core.polynomial import Monomial, Poly
+
+Face = tuple[tuple[Fraction, ...], ...]
+
+
+@dataclass(frozen=True)
+class Block:
+    """factor * z'Qz for an unknown Q >= 0, where z is the basis, or `face` times the basis.
+
+    `label` numbers the inequalities whose product is the factor; it is `()` for the factor 1.
+    A solution in which an `essential` block is zero is of no use.
+    """
+
+    label: tuple[int, ...]
+    factor: Poly
+    basis: tuple[Monomial, ...]
+    face: Face | None = None
+    essential: bool = False
+
+    @property
+    def size(self) -> int:
+        return len(self.basis if self.face is None else self.face)
+
+    def polynomials(self) -> list[Poly]:
+        """The vector z."""
+        if self.face is None:
+            return [Poly({m: Fraction(1)}) for m in self.basis]
+        return [Poly(dict(zip(self.basis, row, strict=True))) for row in self.face]
+
+
+@dataclass(frozen=True)
+class Affine:
+    """fixed + sum_i y_i * linear[i]: a polynomial that is affine in the program's unknowns y."""
+
+    fixed: Poly = field(default_factory=Poly)
+    linear: Mapping[int, Poly] = field(default_factory=dict)
+
+    def __add__(self, other: Affine | Poly) -> Affine:
+        if isinstance(other, Poly):
+            return Affine(self.fixed + other, self.linear)
+        linear = dict(self.linear)
+        for i, p in other.linear.items():
+            linear[i] = linear[i] + p if i in linear else p
+        return Affine(self.fixed + other.fixed, linear)
+
+    def __mul__(self, factor: Poly | Fraction | int) -> Affine:
+        return Affine(self.fixed * factor, {i: p * factor for i, p in self.linear.items()})
+
+    def parts(self) -> list[Poly]:
+        return [self.fixed, *self.linear.values()]
+
+    def at(self, values: Sequence[Fraction]) -> Poly:
+        return Poly.sum([self.fixed, *(p * values[i] for i, p in self.linear.items())])
+
+
+@dataclass(frozen=True)
+class Identity:
+    """known + (the sum of the blocks) = 0."""
+
+    known: Affine
+    blocks: tuple[Block, ...]
+
+
+@dataclass
+class Program:
+    """Without an objective, the least eigenvalue of all Grams (the margin) is maximised."""
+
+    identities: list[Identity] = field(default_factory=list)
+    unknowns: int = 0
+    objective: Mapping[int, float] | None = None
+
+    def polynomial(self, basis: Iterable[Poly]) -> Affine:
+        """A combination of the basis with new unknown coefficients."""
+        linear = dict(enumerate(basis, start=self.unknowns))
+        self.unknowns += len(linear)
+        return Affine(Poly(), linear)
+
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for identity in self.identities for block in identity.blocks]
+
+    def with_blocks(self, blocks: Iterable[Block]) -> Program:
+        """The same program with each block replaced, in order. Empty blocks are dropped."""
+        supply = iter(blocks)
+        identities = []
+        for identity in self.identities:
+            replaced = [next(supply) for _ in identity.blocks]
+            identities.append(Identity(identity.known, tuple(b for b in replaced if b.size)))
+        return Program(identities, self.unknowns, self.objective)

@@ -1,0 +1,165 @@
+"""Search for the proof of an obligation: cheap forms first, then higher degrees."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import joblib
+
+from ..core.proof import NEGATED_TARGET, Obligation, Proof, Term, confirms
+from .cones import Grading, require
+from .deadline import Deadline, OutOfTime
+from .frames import framed
+from .program import Affine, Block, Identity, Program
+from .rationals import normalised, size
+from .rounding import solve_exactly
+from .solvers import TooLarge, solvers_for
+from .views import Scope, View, views
+
+MOST_EFFORT = 3
+_GRAM_SIZES = (160, 160, 160, 1000)  # the largest Gram matrix tried at each effort
+_PARALLEL_SECONDS = 6.0  # work worth the start-up of other processes
+
+
+@dataclass(frozen=True)
+class Open:
+    """An obligation without a proof, and what stopped the search."""
+
+    obligation: Obligation
+    reason: str
+
+    def __str__(self) -> str:
+        return f"could not prove that {self.obligation.statement} ({self.reason})"
+
+
+def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: range) -> Proof | Open:
+    """A confirmed proof. Effort e allows identities of 2e degrees more than the least."""
+    for proof in _evident(obligation):
+        if confirms(proof, obligation):
+            return proof
+    reason = "no sum-of-squares proof of the degrees tried"
+    try:
+        for effort in efforts:
+            for view, grading, products, power in _attempts(obligation, scope, effort):
+                try:
+                    solvers_for([grading.gram_size])
+                    if grading.gram_size > _GRAM_SIZES[effort]:
+                        continue
+                    found = _attempt(obligation, view, grading, products, power, deadline)
+                except TooLarge as error:
+                    reason = str(error)
+                    continue
+                if found is not None and confirms(found, obligation):
+                    return found
+    except OutOfTime:
+        reason = "the time ran out"
+    return Open(obligation, reason)
+
+
+def prove_all(
+    obligations: Sequence[Obligation], scope: Scope, deadline: Deadline, efforts: range
+) -> dict[str, Proof] | Open:
+    """Prove each, stopping at the first that stays open. Slow work goes to several processes."""
+    proofs = {}
+    started = time.process_time()
+    for done, obligation in enumerate(obligations):
+        left = obligations[done:]
+        expected = (time.process_time() - started) / max(done, 1) * len(left)
+        parallel = len(left) > 3 and expected > _PARALLEL_SECONDS and joblib.cpu_count() > 1
+        if parallel:
+            tasks = (joblib.delayed(prove)(o, scope, deadline, efforts) for o in left)
+            results = joblib.Parallel(n_jobs=min(joblib.cpu_count(), 4))(tasks)
+        else:
+            results = [prove(obligation, scope, deadline, efforts)]
+        for proved, result in zip(left, results, strict=False):
+            if isinstance(result, Open):
+                return result
+            proofs[proved.key] = result
+        if parallel:
+            break
+    return proofs
+
+
+def _evident(obligation: Obligation) -> Iterator[Proof]:
+    """The target is a non-negative constant, plus perhaps a multiple of one inequality."""
+    target = obligation.target
+    if target.degree == 0 and target.constant >= 0:
+        yield Proof()
+    shape = target.terms.keys() - {()}
+    for index, g in enumerate(obligation.inequalities):
+        weight = Fraction(0)
+        if g.degree == 0 and g.constant < 0:  # the set is empty
+            yield Proof((Term((index,), ((),), (-1 / g.constant,), ((1,),)),), power=0)
+        elif shape and g.terms.keys() - {()} == shape:
+            ratios = (target.terms[m] / g.terms[m] for m in shape)
+            weight = next(ratios)
+            if weight > 0 and all(ratio == weight for ratio in ratios):
+                yield Proof((Term((index,), ((),), (weight,), ((1,),)),))
+
+
+def _attempts(
+    obligation: Obligation, scope: Scope, effort: int
+) -> Iterator[tuple[View, Grading, bool, int]]:
+    """(view, monomials, whether to use all products, power of the target), cheapest first."""
+    found = []
+    for view in views(obligation, scope, effort):
+        target = framed(obligation.target, view.frame)
+        facts = [*view.inequalities.values(), *view.equations.values()]
+        polys = [target, *facts]
+        least = max(p.degree for p in polys)
+        degree = least + least % 2 + 2 * effort
+        grading = Grading.covering(polys, degree, view.minor)
+        if effort == 0 and (least % 2 or target.degree < least):
+            lower = max(target.degree, 1)
+            if lower == 1 or grading.gram_size <= 30:
+                found.append((view, replace(grading, degree=lower), False, 1))
+        found.append((view, grading, False, 1))
+        if grading.gram_size <= 50 and view.factors(True).keys() != view.factors(False).keys():
+            found.append((view, grading, True, 1))
+        if effort and grading.gram_size <= 20:
+            powers = (p for p in (2, 3) if 0 < p * target.degree <= degree)
+            found += [(view, grading, True, power) for power in powers]
+    yield from found
+
+
+def _attempt(
+    obligation: Obligation,
+    view: View,
+    grading: Grading,
+    products: bool,
+    power: int,
+    deadline: Deadline,
+) -> Proof | None:
+    """Solve tau*(-t)^power + cone + ideal = 0 for tau > 0, and divide by tau."""
+    negated = -framed(obligation.target, view.frame)
+    inequalities = {**view.inequalities, NEGATED_TARGET: negated}
+    factors = dict(
+        (replace(view, inequalities=inequalities) if products else view).factors(products)
+    )
+    if grading.degree - negated.degree >= 2 or power > 1:
+        factors[NEGATED_TARGET,] = normalised(negated)
+    equations = {j: normalised(e) for j, e in view.equations.items()}
+    program = Program()
+    multipliers = require(program, Affine(), factors, equations, grading)
+    (identity,) = program.identities
+    lead = Block((NEGATED_TARGET,) * power, normalised(negated) ** power, ((),), essential=True)
+    program.identities = [Identity(identity.known, (lead, *identity.blocks))]
+    exact = solve_exactly(program, deadline)
+    if exact is None:
+        return None
+
+    def unscaled(term: Term, by: Fraction) -> Term:
+        by *= math.prod(size(inequalities[i]) for i in term.factors)
+        return replace(term, weights=tuple(weight / by for weight in term.weights))
+
+    tau = unscaled(exact.terms[0], Fraction(1)).sum_of_squares().constant
+    ideal = {
+        j: q.at(exact.unknowns) * (1 / tau / size(view.equations[j]))
+        for j, q in multipliers.items()
+    }
+    terms = tuple(unscaled(term, tau) for term in exact.terms[1:])
+    return Proof(terms, {j: q for j, q in ideal.items() if q}, power, view.frame)

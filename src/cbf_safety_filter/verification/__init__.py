@@ -1,0 +1,1 @@
+"""From given barriers to a verdict: an exact proof, a confirmed counterexample, or unknown."""

@@ -1,0 +1,69 @@
+"""Claim 3: the arguments by which a group of rows might be met everywhere, likeliest first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ..core.certificate import Argument, BestCorner, Farkas, Split, Witness
+from ..core.obligations import Claims, Group
+from ..core.polynomial import Poly
+from ..sos.deadline import Deadline
+from ..sos.solvers import TooLarge
+from ..sos.views import Scope
+from .region import Region
+from .witness import plain_witnesses, search_witness
+
+
+def arguments(
+    claims: Claims, group: Group, region: Region, scope: Scope, effort: int, deadline: Deadline
+) -> Iterator[Argument]:
+    model = claims.model
+    limits = [model.inputs[name] for name in group.inputs]
+    pointwise = any(row.poly.mentions(model.points) for row in group.rows)
+
+    def searched(degree: int, *where: Poly) -> Witness | None:
+        try:
+            return search_witness(
+                claims, group, where, region.chart, scope, degree, effort, deadline
+            )
+        except TooLarge:
+            return None
+
+    yield from (w for w in plain_witnesses(model, group) if plausible(w, group, region))
+    exact = len(group.rows) == 1 and not pointwise
+    corners = 2 ** sum(bounds.box is not None for bounds in limits)
+    if exact and corners <= 4:
+        yield BestCorner()
+    slopes = list(dict.fromkeys(r.poly.derivative(n) for r in group.rows for n in group.inputs))
+    if not exact and not pointwise and len(slopes) == 1 and (box := limits[0].box):
+        ends = (Witness({group.inputs[0]: Poly.of(end)}) for end in (box.high, box.low))
+        yield Split(slopes[0], *ends)
+    for degree in (0, 1) if effort == 0 else (effort + 1, 2 * effort + 1)[effort == 1 :]:
+        if witness := searched(degree):
+            yield witness
+    if exact and 4 < corners <= 128:
+        yield BestCorner()
+    if effort and not exact:
+        sides = sum(len(bounds.slacks(Poly())) for bounds in limits)
+        if not pointwise and len(group.rows) + sides <= 8:
+            yield Farkas()
+        for cut in _cuts(slopes, group, region)[:4]:
+            if (above := searched(effort, cut)) and (below := searched(effort, -cut)):
+                yield Split(cut, above, below)
+
+
+def plausible(witness: Witness, group: Group, region: Region) -> bool:
+    """Whether the witness meets the rows and limits at the samples, up to rounding."""
+    polys = [row.poly.substitute(witness.inputs) for row in group.rows]
+    polys += [s for n in group.inputs for s in region.model.inputs[n].slacks(witness.inputs[n])]
+    return not (region.functions(polys)(region.points) < -1e-9).any()
+
+
+def _cuts(slopes: Sequence[Poly], group: Group, region: Region) -> list[Poly]:
+    """Polynomials of the state that change sign on the set: where an input's effect turns round."""
+    model = region.model
+    used = [x for x in model.states if any(x in row.poly.variables for row in group.rows)]
+    cuts = [g for g in slopes if not g.mentions(model.points)]
+    cuts += [Poly.variable(x) - span.middle for x, span in region.fitted_ranges(used).items()]
+    values = region.functions(cuts)(region.samples).T
+    return [cut for cut, v in zip(cuts, values, strict=True) if v.min() < 0 < v.max()]

@@ -1,0 +1,163 @@
+"""Polynomials as float functions of a chart's coordinates, and local searches over them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..core.model import Model
+from ..core.polynomial import Poly
+from ..core.trigonometry import cosine, sine
+from ..sos.rationals import size
+from .chart import Chart
+
+_COMPLEX_STEP = 1e-40
+
+
+class Functions:
+    """Called on z of shape (N, variables), gives values of shape (N, polynomials).
+
+    The polynomials are moved to the chart exactly before any rounding. Each is divided by its entry
+    in `sizes`, which brings its largest coefficient near 1 unless `scale` is false.
+    """
+
+    def __init__(self, model: Model, chart: Chart, polys: Sequence[Poly], scale: bool = True):
+        known = {name: span.middle for name, span in model.constants.items()}
+        self._names = chart.names
+        self._angles = [
+            (x, self._names.index(x), float(chart.ranges[x].middle), float(chart.ranges[x].radius))
+            for x in model.angles([*polys, *model.reciprocals.values()])
+        ]
+        needed = any(p.mentions(model.reciprocals) for p in polys)
+        self._denominators = {
+            name: _Table([chart.scaled(q.substitute(known))])
+            for name, q in model.reciprocals.items()
+            if needed
+        }
+        moved = [chart.scaled(p.substitute(known)) for p in polys]
+        self.sizes = np.array([float(size(p)) if scale else 1.0 for p in moved])
+        self._table = _Table([p * (1 / size(p)) for p in moved] if scale else moved)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def __call__(self, z: np.ndarray) -> np.ndarray:
+        values = dict(zip(self._names, z.T, strict=True))
+        with np.errstate(all="ignore"):
+            for name, column, middle, radius in self._angles:
+                angle = middle + radius * z[:, column]
+                values[sine(name)], values[cosine(name)] = np.sin(angle), np.cos(angle)
+            for name, denominator in self._denominators.items():
+                values[name] = 1 / denominator(values, z)[:, 0]
+            return self._table(values, z)
+
+    def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the Jacobian at one point, by a complex step."""
+        values = self(z + 1j * _COMPLEX_STEP * np.eye(len(z)))
+        return values[0].real, values.imag.T / _COMPLEX_STEP
+
+    def jacobians(self, z: np.ndarray) -> np.ndarray:
+        """Of shape (N, polynomials, variables)."""
+        steps = 1j * _COMPLEX_STEP * np.eye(z.shape[1])
+        return np.stack([self(z + step).imag / _COMPLEX_STEP for step in steps], axis=2)
+
+
+class _Table:
+    def __init__(self, polys: Sequence[Poly]) -> None:
+        basis = list(dict.fromkeys(m for p in polys for m in p.terms))
+        self._powers = list(dict.fromkeys(pair for m in basis for pair in m))
+        place = {pair: i for i, pair in enumerate(self._powers, start=1)}
+        self._factors = np.zeros((len(basis), max([1, *map(len, basis)])), dtype=int)
+        for i, m in enumerate(basis):
+            self._factors[i, : len(m)] = [place[pair] for pair in m]
+        rows = [[float(p.terms.get(m, 0)) for m in basis] for p in polys]
+        self._coefficients = np.array(rows).reshape(len(polys), len(basis))
+
+    def __call__(self, values: dict[str, np.ndarray], z: np.ndarray) -> np.ndarray:
+        powers = np.ones((len(self._powers) + 1, len(z)), dtype=z.dtype)
+        for i, (name, exponent) in enumerate(self._powers, start=1):
+            powers[i] = values[name] ** exponent
+        return (self._coefficients @ powers[self._factors].prod(axis=1)).T
+
+
+def deepest(
+    inequalities: Functions, equations: Functions, start: np.ndarray, enough: float = 0.1
+) -> tuple[np.ndarray, float]:
+    """Locally maximise the least inequality, up to `enough`, where the equations hold.
+
+    Returns the point and that least value, which is -inf if the equations were not met.
+    """
+    flattened = _remembered(lambda z: _flattened(*inequalities.at(z)))
+    level = _remembered(lambda z: _flattened(*equations.at(z)))
+    unit = np.maximum(1.0, 0.1 * np.abs(start).max())  # far from the centre, steps are longer
+
+    def widened(jacobian: np.ndarray, slope: float) -> np.ndarray:
+        return np.column_stack([jacobian * unit, np.full(len(jacobian), slope)])
+
+    constraints = [
+        {
+            "type": "ineq",
+            "fun": lambda y: np.append(flattened(y[:-1] * unit)[0], enough) - y[-1],
+            "jac": lambda y: widened(np.vstack([flattened(y[:-1] * unit)[1], 0 * start]), -1),
+        },
+        {
+            "type": "eq",
+            "fun": lambda y: level(y[:-1] * unit)[0],
+            "jac": lambda y: widened(level(y[:-1] * unit)[1], 0),
+        },
+    ]
+    first = np.append(start / unit, flattened(start)[0].min(initial=enough))
+    slope = np.append(0 * start, -1.0)
+    z = (
+        _slsqp(lambda y: (-y[-1], slope), first, constraints[: 1 + bool(len(equations))])[:-1]
+        * unit
+    )
+    least = inequalities(z[None]).min(initial=enough)
+    met = np.abs(level(z)[0]).max(initial=0) < 1e-7 and np.isfinite(least)
+    return z, float(least) if met else -np.inf
+
+
+def highest(
+    objective: Functions, inequalities: Functions, equations: Functions, start: np.ndarray
+) -> float:
+    """A local maximum of the objective on a set, no lower than its value at the start."""
+    above, level = _remembered(inequalities.at), _remembered(equations.at)
+    constraints = [
+        {"type": kind, "fun": lambda z, f=f: f(z)[0], "jac": lambda z, f=f: f(z)[1]}
+        for kind, f, count in (("ineq", above, len(inequalities)), ("eq", level, len(equations)))
+        if count
+    ]
+    z = _slsqp(lambda z: tuple(-part[0] for part in objective.at(z)), start, constraints)
+    met = above(z)[0].min(initial=0) > -1e-6 and np.abs(level(z)[0]).max(initial=0) < 1e-6
+    return float(np.nanmax(objective(np.array([start, z if met else start]))) * objective.sizes[0])
+
+
+def _flattened(values: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """asinh keeps each sign, and tames a polynomial far from the centre."""
+    return np.arcsinh(values), jacobian / np.hypot(1, values)[:, None]
+
+
+def _remembered(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    last: dict[bytes, Any] = {}
+
+    def call(z: np.ndarray) -> Any:
+        if (key := z.tobytes()) not in last:
+            last.clear()
+            last[key] = function(z)
+        return last[key]
+
+    return call
+
+
+def _slsqp(objective: Callable[..., Any], start: np.ndarray, constraints: list[Any]) -> np.ndarray:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        options = {"maxiter": 60, "ftol": 1e-15}
+        result = minimize(
+            objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
+        )
+    return np.asarray(result.x) if np.isfinite(result.x).all() else start

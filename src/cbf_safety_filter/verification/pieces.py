@@ -1,0 +1,160 @@
+"""Turn an intersection of barriers into a proved piece, or say what stays open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from ..core.barrier import Barrier, links, rows
+from ..core.certificate import Argument, Piece, Witness
+from ..core.checker import holds
+from ..core.errors import InvalidCertificate
+from ..core.model import Model
+from ..core.obligations import Claims, Group, groups
+from ..core.polynomial import Poly
+from ..core.proof import Obligation, Proof
+from ..sos.deadline import Deadline
+from ..sos.prover import MOST_EFFORT, Open, prove_all
+from ..sos.views import Scope
+from .chart import Chart, natural_chart
+from .confirmation import System, confirmed
+from .feasibility import arguments
+from .region import Region
+from .timing import with_sampling
+
+_PADDINGS = (1.03, 1.3, 3.0)
+
+
+class Unproved(Exception):
+    """A piece could not be proved. The message names the obligation."""
+
+
+def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None = None) -> Region:
+    polys = [link.poly for link in links(model, barriers)]
+    return Region(model, chart or natural_chart(model, polys), polys)
+
+
+@dataclass
+class PieceProver:
+    """`hint` is a witness that the caller expects to work; with one, no other argument is tried."""
+
+    model: Model
+    region: Region
+    deadline: Deadline
+    efforts: range = range(MOST_EFFORT + 1)
+    in_union: bool = False
+    hint: Mapping[str, Poly] | None = None
+    _proofs: dict[str, Proof] = field(default_factory=dict)
+    _scope: Scope = field(default_factory=Scope)
+
+    def prove(self, barriers: tuple[Barrier, ...]) -> Piece:
+        """Raises Unproved or OutOfTime."""
+        try:
+            return self._prove(barriers)
+        except InvalidCertificate as error:
+            raise Unproved(str(error)) from None
+
+    def _prove(self, barriers: tuple[Barrier, ...]) -> Piece:
+        model = self.model
+        piece = Piece(barriers, self._inside(barriers))
+        self._proofs, self._scope = {}, self.region.scope({})
+        self._need(Claims(model, piece).gains(), Scope())
+        piece = self._with_spans(piece)
+        claims = Claims(model, piece)
+        self._need([*claims.denominators(), *claims.safety()])
+        if model.timing:
+            piece = self._with_timing(piece)
+            claims = Claims(model, piece)
+        all_rows = rows(model, piece.barriers)
+        self._need(claims.rows_without_input(all_rows))
+        found = tuple(
+            self._argument(claims, f"group {index}", group)
+            for index, group in enumerate(groups(model, all_rows))
+        )
+        piece = replace(piece, arguments=found)
+        keys = [obligation.key for obligation in Claims(model, piece).all(self.in_union)]
+        return replace(piece, proofs={key: self._proofs[key] for key in keys})
+
+    def _try(
+        self, obligations: Iterable[Obligation], efforts: range, scope: Scope | None = None
+    ) -> Open | None:
+        result = prove_all(list(obligations), scope or self._scope, self.deadline, efforts)
+        if isinstance(result, Open):
+            return result
+        self._proofs.update(result)
+        return None
+
+    def _need(self, obligations: Iterable[Obligation], scope: Scope | None = None) -> None:
+        if failure := self._try(obligations, self.efforts, scope):
+            raise Unproved(str(failure))
+
+    def _inside(self, barriers: tuple[Barrier, ...]) -> dict[str, Fraction]:
+        model, region = self.model, self.region
+        chain = links(model, barriers)
+        for state in () if model.points else model.contains:
+            if holds(model, chain, state, strictly=True):
+                return dict(state)
+        system = System(Poly.of(-1), region.inequalities, region.equations)
+        for z in region.inner_points():
+            guesses = [region.chart.point(z, places) for places in (0, 1, 2, 3, 5, 8, 12, 17)]
+            for point in guesses:
+                if holds(model, chain, point, strictly=True):
+                    return point
+            solved = confirmed(model, region.chart, system, z) if region.equations else None
+            if solved and holds(model, chain, solved, strictly=True):
+                return solved
+        advice = "; name one under `contains`" if region.equations else ": the set may be empty"
+        raise Unproved(f"found no state strictly inside the barriers' set{advice}")
+
+    def _with_spans(self, piece: Piece) -> Piece:
+        """Add the range of each angle that can be shown to stay in one."""
+        spans = {}
+        for angle in self._scope.angles:
+            span = self.region.span(angle)
+            if span and span.radius <= 10:
+                obligations = Claims(self.model, replace(piece, spans={angle: span})).spans()
+                if not self._try(obligations, self.efforts[:2]):
+                    spans[angle] = span
+        self._scope = replace(self._scope, spans=spans)
+        return replace(piece, spans=spans)
+
+    def _with_timing(self, piece: Piece) -> Piece:
+        for padding in _PADDINGS:
+            timed = with_sampling(self.model, piece.barriers, self.region, self.in_union, padding)
+            claims = Claims(self.model, replace(piece, barriers=timed))
+            obligations = [*claims.sampling(), *(claims.entry() if self.in_union else ())]
+            if not (failure := self._try(obligations, self.efforts[:2])):
+                return claims.piece
+        raise Unproved(str(failure))
+
+    def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
+        if self.hint is not None:
+            witness = Witness({name: self.hint[name] for name in group.inputs})
+            self._need(claims.feasibility(key, group, witness))
+            return witness
+        reason = "no argument of the degrees tried"
+        for effort in self.efforts:
+            for argument in arguments(
+                claims, group, self.region, self._scope, effort, self.deadline
+            ):
+                # A witness that the search has just found deserves the degrees it was found at.
+                efforts = range(effort + 2) if isinstance(argument, Witness) else range(effort + 1)
+                failure = self._try(
+                    claims.feasibility(key, group, argument), efforts[: self.efforts.stop]
+                )
+                if not failure:
+                    return argument
+                reason = failure.reason
+                if self.deadline.passed:
+                    raise Unproved(_open_rows(claims, group, reason))
+        raise Unproved(_open_rows(claims, group, reason))
+
+
+def _open_rows(claims: Claims, group: Group, reason: str) -> str:
+    names = list(dict.fromkeys(f"`{claims.piece.barriers[r.link.barrier]}`" for r in group.rows))
+    listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+    return (
+        f"could not prove that some value of {', '.join(group.inputs)} meets the rows of {listed} "
+        f"everywhere on the set ({reason})"
+    )

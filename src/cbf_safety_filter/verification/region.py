@@ -1,0 +1,178 @@
+"""A numerical picture of a set {links >= 0, assumptions}: samples, extent and an inner state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..core.interval import Interval
+from ..core.model import Model
+from ..core.polynomial import Poly
+from ..core.trigonometry import cosine, sine
+from ..sos.frames import round_range
+from ..sos.rationals import significant
+from ..sos.views import Scope
+from .chart import Chart
+from .functions import Functions, deepest, highest
+
+_WALKERS = 400
+_HORIZON = 300.0  # in units of the chart: a set that reaches a third of this counts as unbounded
+_WINDOW = 3.0  # how far samples go along an unbounded coordinate
+
+
+class Region:
+    """All points are in the coordinates of `chart`. Seeded, so the same set gives the same picture."""
+
+    def __init__(self, model: Model, chart: Chart, links: Sequence[Poly]) -> None:
+        self.model, self.chart = model, chart
+        self.inequalities = [*links, *(r.poly for r in model.assume if not r.equation)]
+        self.equations = [r.poly for r in model.assume if r.equation]
+        self.above = self.functions(self.inequalities)
+        self.level = self.functions(self.equations)
+
+    def functions(self, polys: Sequence[Poly], scale: bool = True) -> Functions:
+        return Functions(self.model, self.chart, polys, scale)
+
+    def holds(self, z: np.ndarray) -> np.ndarray:
+        on_level = (np.abs(self.level(z)) < 1e-9).all(axis=1)
+        return np.asarray((self.above(z) >= 0).all(axis=1) & on_level)
+
+    def projected(self, z: np.ndarray) -> np.ndarray:
+        """Points moved onto the assumed equations by Newton's method."""
+        for _ in range(6 if self.equations else 0):
+            with np.errstate(all="ignore"):
+                slopes = np.nan_to_num(self.level.jacobians(z), posinf=0, neginf=0)
+                normal = slopes @ slopes.transpose(0, 2, 1) + 1e-14 * np.eye(len(self.level))
+                z = z - np.einsum("nkv,nkj,nj->nv", slopes, np.linalg.pinv(normal), self.level(z))
+        return z
+
+    def scattered(self, count: int, low: float, high: float) -> np.ndarray:
+        """Points about the chart's centre, at distances from 10^low to 10^high. Some lie on axes."""
+        rng, n = np.random.default_rng(1), len(self.chart.ranges)
+        directions = rng.normal(size=(count, n)) * 10 ** -rng.choice(
+            [0, 0, 0, 1, 3], (count, n)
+        ).astype(float)
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        return directions * 10 ** rng.uniform(low, high, (count, 1))
+
+    def inner_points(self) -> Iterator[np.ndarray]:
+        """Points well inside the set, the likeliest to be simple first."""
+        named = [self.chart.locate(state) for state in self.model.contains[:3]]
+        origin = self.chart.locate(dict.fromkeys(self.chart.ranges, Fraction(0)))
+        starts = np.array(
+            [*named, 0 * origin, origin, *self.scattered(12, -0.5, 1), *self.scattered(20, 1, 4)]
+        )
+        for start in starts:
+            z, depth = deepest(self.above, self.level, start)
+            if depth > 0:
+                yield z
+
+    @cached_property
+    def inner(self) -> np.ndarray | None:
+        return next(self.inner_points(), None)
+
+    @cached_property
+    def unbounded(self) -> np.ndarray:
+        """For each coordinate, whether the set seems to go on without end."""
+        reach = self._walk(np.full(len(self.chart.ranges), _HORIZON), 60)
+        return np.asarray(np.abs(reach - self.inner).max(axis=0) > _HORIZON / 3)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """Points spread over the set, or over its part near the inner point. Needs `inner`."""
+        return self._walk(np.where(self.unbounded, _WINDOW, _HORIZON), 60)
+
+    @cached_property
+    def rim(self) -> np.ndarray:
+        """Points just inside the boundary, by bisection from samples along random lines."""
+        inside = self.samples
+        spread = np.random.default_rng(2).normal(size=inside.shape) * inside.std(axis=0)
+        outside = inside + 4 * spread
+        for _ in range(20):
+            middle = self.projected((inside + outside) / 2)
+            good = self.holds(middle)[:, None]
+            inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
+        return inside
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        return np.vstack([self.samples, self.rim])
+
+    @cached_property
+    def outposts(self) -> np.ndarray:
+        """Points of the set at all scales, and in parts that a walk would not reach."""
+        wide = self.projected(self.scattered(1500, -8, 7))
+        found = [wide[self.holds(wide)][:300]]
+        for start in self.scattered(40 if len(self.above) <= 20 else 4, 0, 5):
+            z, depth = deepest(self.above, self.level, start)
+            if depth >= 0:
+                found.append(z[None])
+        return np.vstack(found)
+
+    def _walk(self, reach: np.ndarray, steps: int) -> np.ndarray:
+        """A population of random walks, with steps of many lengths and from each other's spread."""
+        rng, n = np.random.default_rng(0), len(reach)
+        z = np.tile(np.asarray(self.inner), (_WALKERS, 1))
+        for step in range(steps + 6 * n):
+            if step % 2:
+                move = (rng.permutation(z) - rng.permutation(z)) * rng.uniform(
+                    0, 1.2, (_WALKERS, 1)
+                )
+            else:
+                move = rng.normal(size=z.shape) * reach * 10 ** rng.uniform(-5, 0, (_WALKERS, 1))
+                move *= (rng.integers(n, size=(_WALKERS, 1)) == np.arange(n)) | (step % 4 == 0)
+            trial = self.projected(z + move)
+            good = self.holds(trial) & (np.abs(trial - self.inner) <= reach).all(axis=1)
+            z[good] = trial[good]
+        return z
+
+    def maximum(self, p: Poly, boxes: Mapping[str, Interval] | None = None) -> float:
+        """An estimate, from below, of the largest value on the set and over further variables."""
+        boxes = boxes or {}
+        chart = self.chart.with_ranges(boxes)
+        ends = [1 + sign * chart.coordinate(name) for name in boxes for sign in (1, -1)]
+        z = np.tile(self.points, (2 ** min(len(boxes), 4), 1))
+        z = np.hstack([z, np.random.default_rng(3).choice([-1.0, 1.0], (len(z), len(boxes)))])
+        objective = Functions(self.model, chart, [p])
+        above = Functions(self.model, chart, [*self.inequalities, *ends])
+        level = Functions(self.model, chart, self.equations)
+        order = np.argsort(-np.nan_to_num(objective(z)[:, 0], nan=-np.inf))
+        return max(highest(objective, above, level, z[i]) for i in order[[0, 2, 8, 30]])
+
+    def span(self, state: str) -> Interval | None:
+        """A little more than the range of a state, if it seems to be bounded."""
+        if self.unbounded[self.chart.names.index(state)]:
+            return None
+        x = Poly.variable(state)
+        low, high = -self.maximum(-x), self.maximum(x)
+        pad = significant(max(high - low, 1e-6) / 100, 1)
+        return Interval((Fraction(low) // pad - 1) * pad, (Fraction(high) // pad + 2) * pad)
+
+    def fitted_ranges(self, names: Sequence[str]) -> dict[str, Interval]:
+        """A round range for each variable, from its spread over the samples."""
+        plain = [name in self.chart.ranges for name in names]
+        offsets = [
+            self.chart.ranges[n].middle if p else 0 for n, p in zip(names, plain, strict=True)
+        ]
+        polys = [Poly.variable(n) - offset for n, offset in zip(names, offsets, strict=True)]
+        values = np.nan_to_num(self.functions(polys, scale=False)(self.points), posinf=0, neginf=0)
+        found = {}
+        for name, offset, column in zip(names, offsets, values.T, strict=True):
+            low, high = float(column.min()), float(column.max())
+            radius = (high - low) / 2 or 1.0
+            if name in self.chart.ranges and self.unbounded[self.chart.names.index(name)]:
+                found[name] = self.chart.ranges[name]
+            else:
+                found[name] = round_range(offset + Fraction((low + high) / 2), radius)
+        return found
+
+    def scope(self, spans: Mapping[str, Interval]) -> Scope:
+        model = self.model
+        polys = [*self.inequalities, *self.equations, *model.dynamics.values()]
+        polys += [*model.reciprocals.values(), *(relation.poly for relation in model.safe)]
+        angles = model.angles(polys)
+        names = [*self.chart.ranges, *map(sine, angles), *map(cosine, angles), *model.reciprocals]
+        return Scope(self.fitted_ranges(names), tuple(angles), spans)

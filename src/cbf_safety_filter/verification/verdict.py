@@ -1,0 +1,226 @@
+"""`verify`: look for a counterexample, then for a proof, and let the checker have the last word."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ..core.barrier import Barrier, links
+from ..core.certificate import Certificate, Piece
+from ..core.checker import check
+from ..core.errors import BadInput, InvalidCertificate
+from ..core.model import Model, Timing
+from ..core.polynomial import number_text
+from ..outcome import Outcome, Verdict
+from ..sos.deadline import Deadline, OutOfTime
+from ..specification import Candidate, Problem
+from .chart import natural_chart
+from .counterexample import Violation, infeasible_state, unsafe_state
+from .gains import inner_gains, last_gains, round_gain, with_gains
+from .pieces import PieceProver, Unproved, region_of
+from .region import Region
+from .timing import with_sampling
+from .wording import number, state_text
+
+Progress = Callable[[str], None]
+DEFAULT_TIMEOUT = 300.0
+_ANY_GAIN = 1e6  # times the model's rate: a barrier that fails at this gain counts as refuted
+_ADVICE = (
+    "Try a longer --timeout, a set with a little more slack, or bounds under `assume` on states "
+    "that the barriers leave unbounded"
+)
+
+
+class Refuted(Exception):
+    def __init__(self, violation: Violation) -> None:
+        super().__init__(violation.reason)
+        self.violation = violation
+
+
+def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
+    if not problem.barriers:
+        raise BadInput("the problem has no `barriers` to verify; `cbf synthesize` finds some")
+    model = problem.model
+    try:
+        return accepted(
+            Certificate(model, prove_union(model, problem.barriers, deadline, progress))
+        )
+    except Refuted as refuted:
+        return Outcome(Verdict.REFUTED, str(refuted), counterexample=refuted.violation.state)
+    except OutOfTime:
+        return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
+    except Unproved as failure:
+        advice = timing_advice(model, problem.barriers, deadline, progress) or _ADVICE
+        return Outcome(Verdict.UNKNOWN, f"{failure}. {advice}")
+
+
+def accepted(certificate: Certificate) -> Outcome:
+    """The verdict of the exact checker. No other code says "proved"."""
+    try:
+        count = check(certificate)
+    except InvalidCertificate as error:
+        return Outcome(Verdict.UNKNOWN, f"the checker did not accept the result: {error}")
+    return Outcome(
+        Verdict.PROVED, f"the exact checker confirmed all {count} obligations", certificate
+    )
+
+
+def prove_union(
+    model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
+) -> tuple[Piece, ...]:
+    """Raises Refuted if any piece is, and otherwise Unproved if any stays open."""
+    searches = [_Search(model, piece, len(union) > 1, deadline, progress) for piece in union]
+    _check_contains(model, union)
+    plans = [search.survivors() for search in searches]
+    firsts = [next(plan, None) for plan in plans]  # every counterexample search before any proof
+    return tuple(
+        s.prove(first, plan) for s, first, plan in zip(searches, firsts, plans, strict=True)
+    )
+
+
+def timing_advice(
+    model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
+) -> str | None:
+    """If the barriers are sound in continuous time, a faster loop for which they are proved."""
+    timing = model.timing
+    if timing is None:
+        return None
+
+    def proved(faster: Timing | None) -> bool:
+        variant = replace(model, timing=faster)
+        try:
+            pieces = prove_union(variant, union, deadline, lambda _: None)
+        except (Unproved, Refuted, OutOfTime):
+            return False
+        return accepted(Certificate(variant, pieces)).verdict is Verdict.PROVED
+
+    if not proved(None):
+        return None
+    if free := [name for name, bounds in model.inputs.items() if bounds.box is None]:
+        return f"It is proved in continuous time; for `timing`, give `{free[0]}` both limits"
+    for divisor in (2, 4, 10, 20, 50, 100, 1000):
+        period = round_gain(float(timing.period / divisor))
+        faster = Timing(period, min(timing.latency, period))
+        progress(f"trying a period of {number_text(period)} s")
+        if proved(faster):
+            return (
+                f"The loop is too slow: a period of {number_text(period)} s with a latency of "
+                f"{number_text(faster.latency)} s can be certified"
+            )
+    return (
+        "It is proved in continuous time, but for no loop up to 1000 times faster: the rows need "
+        "some slack everywhere on the set"
+    )
+
+
+@dataclass
+class _Search:
+    """One piece, over the gains that the user left open."""
+
+    model: Model
+    candidates: Sequence[Candidate]
+    in_union: bool
+    deadline: Deadline
+    progress: Progress
+    obstacle: str = ""
+
+    def survivors(self) -> Iterator[tuple[tuple[Barrier, ...], Region]]:
+        """Choices of gains with no counterexample. Raises Refuted on one that holds for all."""
+        model, continuous = self.model, replace(self.model, timing=None)
+        rate = natural_chart(model, [c.b for c in self.candidates]).rate
+        open_gains = any(c.gains is None for c in self.candidates)
+        ceiling = round_gain(_ANY_GAIN * max(rate, 1.0))
+        shapes = dict.fromkeys(
+            with_gains(model, self.candidates, k, ceiling) for k in inner_gains(rate)
+        )
+        for loosest, inner in zip(shapes, inner_gains(rate), strict=False):
+            region = region_of(model, loosest)
+            self.progress("searching for a counterexample")
+            found = unsafe_state(region, self.deadline) or infeasible_state(
+                continuous, loosest, region, self.deadline
+            )
+            if found and len(shapes) == 1:
+                if open_gains and not found.unsafe:
+                    suffix = f", with any gain up to {number(ceiling)}"
+                    found = replace(found, reason=found.reason + suffix)
+                raise Refuted(found)
+            if found:
+                self.obstacle = (
+                    self.obstacle
+                    or f"no gains that were tried work: with {number(inner)}, {found.reason}"
+                )
+                continue
+            for last in last_gains(model, rate) if open_gains else [ceiling]:
+                barriers = with_gains(model, self.candidates, inner, last)
+                if not (open_gains or model.timing) or self._feasible(barriers, region):
+                    yield barriers, region
+
+    def _feasible(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
+        model = self.model
+        if region.inner is None:
+            return True
+        try:
+            timed = with_sampling(model, barriers, region, self.in_union, 1.0)
+        except InvalidCertificate as error:
+            self.obstacle = str(error)
+            return False
+        if found := infeasible_state(model, timed, region, self.deadline):
+            cause = "with the allowance for `timing`" if model.timing else "with the gains tried"
+            self.obstacle = f"could not prove that the rows can be met: {cause}, {found.reason}"
+        return not found
+
+    def prove(
+        self,
+        first: tuple[tuple[Barrier, ...], Region] | None,
+        rest: Iterator[tuple[tuple[Barrier, ...], Region]],
+    ) -> Piece:
+        """Try the first few survivors cheaply, and then in earnest."""
+        tried = []
+        choice = first
+        while choice and len(tried) < 3:
+            tried.append(choice)
+            if piece := self._attempt(*choice, range(2)):
+                return piece
+            choice = next(rest, None)
+        if tried and all(c.gains for c in self.candidates):
+            barriers, region = tried[0]
+            continuous = replace(self.model, timing=None)
+            if found := unsafe_state(region, self.deadline, True) or infeasible_state(
+                continuous, barriers, region, self.deadline, True
+            ):
+                raise Refuted(found)
+        if tried and (piece := self._attempt(*tried[-1], PieceProver.efforts)):
+            return piece
+        raise Unproved(self.obstacle)
+
+    def _attempt(
+        self, barriers: tuple[Barrier, ...], region: Region, efforts: range
+    ) -> Piece | None:
+        self.progress("searching for a proof" + (" of higher degree" if len(efforts) > 2 else ""))
+        try:
+            return PieceProver(self.model, region, self.deadline, efforts, self.in_union).prove(
+                barriers
+            )
+        except Unproved as failure:
+            self.obstacle = str(failure)
+            if self.deadline.passed:
+                raise
+            return None
+
+
+def _check_contains(model: Model, union: Sequence[Sequence[Candidate]]) -> None:
+    """Refute if a state under `contains` is outside every piece, whatever gains are found."""
+    pieces = []
+    for candidates in union:
+        chain = links(model, with_gains(model, candidates, Fraction(1), Fraction(1)))
+        fixed = (link for link in chain if link.order == 0 or candidates[link.barrier].gains)
+        pieces.append([link.poly for link in fixed if not link.poly.mentions(model.points)])
+    for state in model.contains:
+        try:
+            outside = all(any(model.enclose(p, state).high < 0 for p in piece) for piece in pieces)
+        except ZeroDivisionError:
+            continue
+        if outside:
+            reason = f"{state_text(state)} is listed under `contains`, but the barriers exclude it"
+            raise Refuted(Violation(state, reason, False))

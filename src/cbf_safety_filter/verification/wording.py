@@ -1,0 +1,68 @@
+"""What fails at a state, in the user's terms."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Context
+from fractions import Fraction
+
+from ..core.barrier import Barrier, Row
+from ..core.model import Model, Relation
+from ..core.polynomial import Poly
+
+
+def number(value: Fraction, digits: int = 4) -> str:
+    rounded = Context(prec=digits).divide(value.numerator, value.denominator).normalize()
+    return f"{rounded:f}" if -7 < rounded.adjusted() < 16 else f"{rounded:e}"
+
+
+def state_text(state: Mapping[str, Fraction], digits: int = 16) -> str:
+    return ", ".join(f"{name} = {number(value, digits)}" for name, value in state.items())
+
+
+def unsafe(model: Model, state: Mapping[str, Fraction], relation: Relation) -> str:
+    by = number(-model.enclose(relation.poly, state).middle)
+    return f"the barriers allow {state_text(state)}, which breaks `{relation}` by {by}"
+
+
+def infeasible(
+    model: Model, barriers: Sequence[Barrier], state: Mapping[str, Fraction], rows: Sequence[Row]
+) -> str:
+    """For rows that cannot be met together."""
+    where = f"at {state_text(state)}"
+    if model.disturbances:
+        where += ", under the worst disturbance,"
+    names = [f"`{barriers[row.link.barrier]}`" for row in rows]
+    lines = [_line(model, state, row) for row in rows]
+    if len(rows) > 1:
+        needs = [f"{name} needs {_need(*line, 4)}" for name, line in zip(names, lines, strict=True)]
+        return f"{where} no input within the limits meets all rows at once: {'; '.join(needs)}"
+    (slopes, constant), name = lines[0], names[0]
+    if not slopes:
+        return (
+            f"{where} the barrier {name} falls faster than its gain allows, and no input acts on "
+            f"it (its row is {number(constant)}, and must be at least 0)"
+        )
+    ends = {n: model.inputs[n].high if g > 0 else model.inputs[n].low for n, g in slopes.items()}
+    best = sum((g * (ends[n] or 0) for n, g in slopes.items()), Fraction(0))
+    digits = next((d for d in range(4, 30) if abs(best + constant) * 10 ** (d - 2) > abs(best)), 30)
+    if len(slopes) == 1:
+        limit = f"the limit is {number(next(iter(ends.values())) or Fraction(0), digits)}"
+    else:
+        limit = f"the limits allow {number(best, digits)} at most"
+    return f"{where} the barrier {name} needs {_need(slopes, constant, digits)}, but {limit}"
+
+
+def _line(
+    model: Model, state: Mapping[str, Fraction], row: Row
+) -> tuple[dict[str, Fraction], Fraction]:
+    """The row at the state: the slope of each input that acts, and the constant."""
+    constant = model.enclose(row.poly.substitute(dict.fromkeys(model.inputs, 0)), state).middle
+    slopes = {n: model.enclose(row.poly.derivative(n), state).middle for n in model.inputs}
+    return {n: g for n, g in slopes.items() if abs(g) * 10**20 > abs(constant)}, constant
+
+
+def _need(slopes: Mapping[str, Fraction], constant: Fraction, digits: int) -> str:
+    if len(slopes) == 1:
+        ((name, g),) = slopes.items()
+        return f"{name} {'>=' if g > 0 else '<='} {number(-constant / g, digits)}"
+    left = Poly.sum(Poly.variable(n) * Fraction(number(g, digits)) for n, g in slopes.items())
+    return f"{left} >= {number(-constant, digits)}"
