@@ -134,9 +134,7 @@ def _notes(args: argparse.Namespace, result: Run) -> list[str]:
         notes.append("the start is outside the certified set, so nothing is guaranteed")
     notes += [f"the assumption `{relation}` did not always hold" for relation in result.broken]
     if model.timing is None:
-        notes.append(
-            f"the certificate has no `timing`, so it does not cover this loop's hold of {period:g} s"
-        )
+        notes.append(f"the certificate has no `timing`, so a hold of {period:g} s is not covered")
     elif period > float(model.timing.period) or latency > float(model.timing.latency):
         notes.append("this loop is slower than the certified one, so nothing is guaranteed")
     return notes

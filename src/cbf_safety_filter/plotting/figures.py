@@ -15,6 +15,7 @@ from ..core.errors import BadInput
 
 UNSAFE, SAFE, CERTIFIED = "#f3d3d0", "#ffffff", "#cde6d5"
 UNSAFE_EDGE, CERTIFIED_EDGE = "#b5382d", "#2a7d46"
+UNPROVED, UNPROVED_EDGE = "#fbe9b7", "#a87900"
 LINES = ("#1f5fa8", "#d9730d", "#6b3fa0", "#444444", "#0f8b8d", "#b0306a")
 
 

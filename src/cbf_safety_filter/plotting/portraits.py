@@ -16,7 +16,7 @@ from ..runtime import SafetyFilter
 from ..runtime.arguments import table
 from . import figures
 from .figures import drawing, text
-from .sets import Range, Sets, Slice
+from .sets import CERTIFIED, Range, Sets, Slice
 
 _GRID = 401
 
@@ -90,9 +90,10 @@ def draw(
         plot.set(ylim=(0, 1), yticks=[], ylabel="time" if paths else "")
     else:
         plot.set(ylabel=text(view.axes[1]), ylim=window[1])
-    plot.legend(
-        handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.13), ncol=3, frameon=False
-    )
+        if view.sets.model.points and 1 / 3 < np.ptp(window[0]) / np.ptp(window[1]) < 3:
+            plot.set_aspect("equal")  # a floor plan
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "frameon": False}
+    plot.legend(handles=handles, ncol=4 if len(handles) == 4 else 3, fontsize=9, **below)
 
 
 def _draw_plane(plot: Axes, view: Slice, ticks: list[np.ndarray]) -> list[Patch]:
@@ -106,21 +107,30 @@ def _draw_plane(plot: Axes, view: Slice, ticks: list[np.ndarray]) -> list[Patch]
     plot.set_facecolor(figures.UNSAFE)
     fill(view.sample(view.sets.safety, ticks), figures.SAFE, figures.UNSAFE_EDGE)
     if view.sets.has_pieces:
-        fill(view.sample(view.sets.margins, ticks), figures.CERTIFIED, figures.CERTIFIED_EDGE)
+        fill(view.sample(view.sets.margins, ticks), *_colours(view.sets))
     return _key(view.sets)
 
 
 def _draw_line(plot: Axes, view: Slice, ticks: list[np.ndarray]) -> list[Patch]:
     plot.set_facecolor(figures.UNSAFE)
-    for field, colour in ((view.sets.safety, figures.SAFE), (view.sets.margins, figures.CERTIFIED)):
+    sets = view.sets
+    for field, colour in ((sets.safety, figures.SAFE), (sets.margins, _colours(sets)[0])):
         plot.fill_between(ticks[0], 0, 1, view.sample(field, ticks) >= 0, color=colour, linewidth=0)
     return _key(view.sets)
 
 
+def _colours(sets: Sets) -> tuple[str, str]:
+    """Green is kept for what is proved."""
+    if sets.label == CERTIFIED:
+        return figures.CERTIFIED, figures.CERTIFIED_EDGE
+    return figures.UNPROVED, figures.UNPROVED_EDGE
+
+
 def _key(sets: Sets) -> list[Patch]:
+    face, edge = _colours(sets)
     key = [
         Patch(facecolor=figures.UNSAFE, label="unsafe"),
         Patch(facecolor=figures.SAFE, edgecolor=figures.UNSAFE_EDGE, label="safe set"),
-        Patch(facecolor=figures.CERTIFIED, edgecolor=figures.CERTIFIED_EDGE, label=sets.label),
+        Patch(facecolor=face, edgecolor=edge, label=sets.label),
     ]
     return key if sets.has_pieces else key[:2]

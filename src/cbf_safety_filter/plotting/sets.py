@@ -18,6 +18,7 @@ from ..runtime.points import Lowest
 Field = Callable[[np.ndarray], np.ndarray]
 Range = tuple[float, float]
 
+CERTIFIED = "certified set"
 _PROBES = np.geomspace(1e-5, 1e6, 160)
 
 
@@ -53,7 +54,7 @@ class Sets:
         model = certificate.model
         pieces = [[link.poly for link in links(model, p.barriers)] for p in certificate.pieces]
         near = {**certificate.pieces[0].inside, **next(iter(model.contains), {})}
-        return cls(model, pieces, "certified set", near, points)
+        return cls(model, pieces, CERTIFIED, near, points)
 
     def safety(self, states: np.ndarray) -> np.ndarray:
         return self._safety(states, self.points)
@@ -108,8 +109,8 @@ class Slice:
             low, high = min([centre, *ends]), max([centre, *ends])
             if high - low < 10 * _PROBES[0]:
                 low, high = centre - 1, centre + 1
-            elif centre in (low, high):  # an edge on one side only
-                low, high = centre - (high - low), centre + (high - low)
+            elif len(set(ends)) == 2 and abs(ends[1] - ends[0]) < (high - low) / 4:  # one edge
+                low, high = centre - 1.3 * (high - low), centre + 1.3 * (high - low)
             # A run that diverges must not shrink the sets to a dot.
             seen = np.clip(shown[:, column], low - (high - low), high + (high - low))
             low, high = np.nanmin([low, *seen]), np.nanmax([high, *seen])

@@ -20,11 +20,13 @@ def vector(value: Any, names: Collection[str], what: str) -> list[float]:
     """One finite float for each name. A lone number will do for a single name."""
     if type(value) is not np.ndarray or value.dtype is not _FLOAT:
         value = _array(value, what)
-    if value.ndim != 1 and value.size == max(value.shape, default=1):
+    if value.ndim != 1:
+        if value.size != max(value.shape, default=1):
+            raise Unusable(f"{what} has the shape {value.shape}, and is not a vector")
         value = value.ravel()
-    if value.shape != (len(names),):
-        raise Unusable(f"{what} has {value.size} values, not one for each of: {', '.join(names)}")
     entries: list[float] = value.tolist()
+    if len(entries) != len(names):
+        raise Unusable(f"{what} has {value.size} values, not one for each of: {', '.join(names)}")
     if not math.isfinite(sum(entries)):
         for name, entry in zip(names, entries, strict=True):
             if not math.isfinite(entry):

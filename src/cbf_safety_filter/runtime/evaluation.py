@@ -1,9 +1,8 @@
 """The core's exact polynomials, compiled to floats.
 
 A list of polynomials becomes one matrix of coefficients and one generated function that lists the
-monomials, so all of them cost a single product. Generated code holds only numbers and names of
-our own making. Polynomials are re-expanded exactly about a centre before they are rounded, which
-avoids cancellation far from the origin.
+monomials, so all of them cost a single product. Polynomials are re-expanded exactly about a centre
+before they are rounded, which avoids cancellation far from the origin.
 """
 
 from __future__ import annotations
@@ -19,11 +18,13 @@ from ..core.errors import BadInput
 from ..core.model import Model
 from ..core.polynomial import Monomial, Poly
 from ..core.trigonometry import cosine, sine
+from . import generation
 
 ROUNDING = 2.0**-47
 """Bounds the error of a value, relative to the sum of its terms' sizes: 64 roundings."""
 
-_LARGEST_MONOMIAL = 1e100  # leaves room for coefficients, and for squaring a row
+_LARGEST = 1e100  # of a monomial or value; leaves room for squaring a row
+_FEW_TERMS = 160  # up to here, generated sums are quicker than numpy
 _SPARSE_FROM = 100_000  # entries; below this a dense product is quicker whatever the zeros
 
 Centre = Mapping[str, float]
@@ -83,15 +84,29 @@ class Table:
 
             self._matrix = csr_matrix(matrix)
         self._absolute = abs(self._matrix)
-        source = _monomials_source(model, basis, centre or {}, extra)
-        self._of_floats, self._of_arrays = _function(source, math), _function(source, np)
+        code = _monomials_code(model, basis, centre or {}, extra)
+        self._of_floats, self._of_arrays = (
+            generation.function(*code),
+            generation.function(*code, np),
+        )
+        self.is_small = np.count_nonzero(matrix) <= _FEW_TERMS
+        self._product = generation.product(matrix.tolist(), len(basis)) if self.is_small else None
 
     def __call__(self, x: Sequence[float]) -> np.ndarray:
         """The values at one state. Raises ArithmeticError on overflow or division by zero."""
         monomials = self._of_floats(*x)
-        if not math.hypot(*monomials) < _LARGEST_MONOMIAL:
+        if not math.hypot(*monomials) < _LARGEST:
             raise OverflowError("the state is too large")
         return self._matrix.dot(np.array(monomials))
+
+    def floats(self, x: Sequence[float]) -> list[float]:
+        """The same as a list, which is quicker if the table `is_small`."""
+        if self._product is None:
+            return self(x).tolist()
+        values = self._product(*self._of_floats(*x))
+        if not math.hypot(*values) < _LARGEST:
+            raise OverflowError("the state is too large")
+        return values
 
     def sizes(self, x: Sequence[float]) -> np.ndarray:
         """For each polynomial, the sum of the sizes of its terms."""
@@ -124,10 +139,10 @@ def dynamics(model: Model) -> Callable[..., np.ndarray]:
     return derivative
 
 
-def _monomials_source(
+def _monomials_code(
     model: Model, basis: Sequence[Monomial], centre: Centre, extra: Sequence[str]
-) -> str:
-    """Straight-line code in which each monomial is an earlier one times a variable."""
+) -> tuple[list[str], list[str]]:
+    """The arguments and lines of code in which each monomial is an earlier one times a variable."""
     arguments = {name: f"x{i}" for i, name in enumerate([*model.states, *extra])}
     formulas = dict(arguments)
     for name in model.states:
@@ -141,7 +156,7 @@ def _monomials_source(
     def assign(formula: str) -> str:
         if formula.isidentifier():
             return formula
-        lines.append(f"    m{len(lines)} = {formula}\n")
+        lines.append(f"m{len(lines)} = {formula}")
         return f"m{len(lines) - 1}"
 
     def reciprocal(name: str) -> str:
@@ -160,11 +175,5 @@ def _monomials_source(
                 known[m] = assign(formulas[name] if name in formulas else reciprocal(name))
         return known[m]
 
-    listed = ", ".join(map(symbol, basis))
-    return f"def monomials({', '.join(arguments.values())}):\n{''.join(lines)}    return [{listed}]"
-
-
-def _function(source: str, library: Any) -> Callable[..., list[Any]]:
-    scope = {"__builtins__": {}, "sin": library.sin, "cos": library.cos}
-    exec(source, scope)
-    return scope["monomials"]
+    lines.append(f"return {generation.listed(map(symbol, basis))}")
+    return list(arguments.values()), lines

@@ -9,12 +9,12 @@ from scipy.optimize import linprog
 
 from ..core.certificate import Argument, BestCorner, Split, Witness
 from ..core.obligations import Group, groups
-from .confirmation import CONFIRMED, confirm
 from .evaluation import Table
 from .inputs import Inputs
 from .piece import FloatPiece, affine_parts
 from .qp import Answer
 from .result import Route
+from .rows import CONFIRMED, Rows, confirm
 
 Rule = Callable[[Sequence[float], list[float]], Sequence[float]]
 """From a state and the clipped nominal values of a group's inputs, to values that meet its rows."""
@@ -30,7 +30,7 @@ class Fallback:
             places = [names.index(name) for name in group.inputs]
             self._rules.append((places, self._rule(group, argument, inputs.only(places))))
 
-    def __call__(self, x: Sequence[float], rows: np.ndarray, nominal: list[float]) -> Answer | None:
+    def __call__(self, x: Sequence[float], rows: Rows, nominal: list[float]) -> Answer | None:
         """The proof's input, moved towards the nominal as far as the rows allow, if confirmed."""
         start = self._inputs.clip(nominal)
         proved = start.copy()
@@ -40,14 +40,14 @@ class Fallback:
         proved, broken = confirm(rows, self._inputs, proved)
         if broken != CONFIRMED:
             return None
-        here, there = np.array([[*proved, 1.0], [*start, 1.0]]).dot(rows)
+        here, there = np.array([[*proved, 1.0], [*start, 1.0]]).dot(rows.matrix)
         falling = np.flatnonzero(there < np.minimum(here, 0))
         shares = np.maximum(here[falling], 0) / (here - there)[falling]
         share = float(shares.min(initial=1.0)) * (1 - 1e-9)
         nearer = [a + share * (b - a) for a, b in zip(proved, start, strict=True)]
         nearer, broken = confirm(rows, self._inputs, nearer)
         active = [int(falling[shares.argmin()])] if len(falling) else []
-        return Answer(nearer if broken == CONFIRMED else proved, active, Route.FALLBACK)
+        return nearer if broken == CONFIRMED else proved, active, Route.FALLBACK
 
     def _rule(self, group: Group, argument: Argument, inputs: Inputs) -> Rule:
         model, centre = self._piece.model, self._piece.centre

@@ -19,18 +19,25 @@ from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
 from . import qp
 from .arguments import Unusable, point_table, table, vector
-from .confirmation import CONFIRMED, confirm
 from .evaluation import ROUNDING
 from .fallback import Fallback
 from .inputs import Inputs, Weights
-from .piece import FloatPiece
+from .piece import FloatPiece, Place
 from .recovery import Recovery
 from .relations import Relations
 from .result import Result, Route, Status
+from .rows import CONFIRMED, Rows, confirm
 from .solvers import SOLVERS
-from .union import Place, Union
+from .union import Union
 
 _NO_POINTS = "the certificate needs `points`; give an empty array if there are none"
+_BY_ROUTE = {
+    Route.NOMINAL: (Status.PASSED, ""),
+    Route.FALLBACK: (Status.FILTERED, "the solver failed, so the proof's own input was used"),
+}
+_BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
+_PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
+_OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
 
 
 class SafetyFilter:
@@ -112,7 +119,7 @@ class SafetyFilter:
             places = places[:1]  # only `step` may move to another piece
         if not (margin >= 0 and self._inputs.hold(u)):
             return False
-        return any(confirm(place.rows, self._inputs, u)[1] == CONFIRMED for place in places)
+        return any(confirm(rows, self._inputs, u)[1] == CONFIRMED for *_, rows in places)
 
     def broken_assumptions(self, x: Any) -> list[str]:
         """The relations under `assume` that do not hold at x. The guarantee needs all of them."""
@@ -132,66 +139,67 @@ class SafetyFilter:
     def _choices(self, x: list[float], points: np.ndarray | None) -> tuple[float, list[Place]]:
         if self._union:
             return self._union.choices(x, points, self._current)
-        place = Place(self._pieces[0], *self._pieces[0].at(x, points))
-        return place.margin, [place]
+        place = self._pieces[0].at(x, points)
+        return place[0], [place]
 
     def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
         margin, places = self._choices(x, points)
-        piece, _, links, rows = places[0]
+        piece = places[0][1]
         if margin >= 0:
-            piece, answer = self._least_intervention(places, x, points, nominal)
-            status, reason = Status.FILTERED, "the nominal command breaks a row"
+            answer = self._within(places[0], x, points, nominal)
+            if len(places) > 1:
+                piece, answer = self._least_intervention(places, answer, x, points, nominal)
         elif margin < 0:
-            answer = self._recovery(piece, x, points, links, rows, nominal)
-            status, reason = Status.RECOVERING, "the state is outside the certified set"
+            answer = self._recovery(places[0], x, points, nominal)
         else:
             raise OverflowError
-        if answer is None or not math.isfinite(sum(answer.u)):
+        if answer is None or not math.isfinite(sum(answer[0])):
             return self._fault("no input could be confirmed against the rows", margin)
         self._current = piece.index
         u, active, route = answer
-        if status is Status.FILTERED:
-            if route is Route.FALLBACK:
-                reason = "the solver failed, so the proof's own input was used"
-            elif route is Route.NOMINAL:
-                reason = "the nominal command is past a limit"
-                if u == nominal or self._inputs.hold(nominal):
-                    status, reason = Status.PASSED, ""
+        status, reason = _BY_ROUTE.get(route, _BY_A_ROW) if margin >= 0 else _OUTSIDE
+        if not reason and u != nominal and not self._inputs.hold(nominal):
+            status, reason = _PAST_A_LIMIT
         barriers = piece.barriers_of(active, points) if active else ()
         return Result(np.array(u), status, margin, reason, piece.index, barriers, route)
 
     def _least_intervention(
-        self, places: list[Place], x: list[float], points: np.ndarray | None, nominal: list[float]
+        self,
+        places: list[Place],
+        best: qp.Answer | None,
+        x: list[float],
+        points: np.ndarray | None,
+        nominal: list[float],
     ) -> tuple[FloatPiece, qp.Answer | None]:
-        """The best answer among the pieces. On a tie the earlier piece stays."""
-        inputs, chosen = self._inputs, places[0].piece
-        best = self._within(places[0], x, points, nominal)
+        """Improve on `best`, the answer in the first piece. On a tie that piece stays."""
+        inputs, chosen = self._inputs, places[0][1]
         for place in places[1:]:
-            if best and best.route is Route.NOMINAL:
+            if best and best[2] is Route.NOMINAL:
                 break
-            to_beat = inputs.cost(best.u, nominal) * (1 - 1e-9) if best else math.inf
-            if inputs.least_cost(place.rows, nominal) < to_beat:
+            _, piece, _, rows = place
+            to_beat = inputs.cost(best[0], nominal) * (1 - 1e-9) if best else math.inf
+            if qp.least_cost(rows, inputs, nominal) < to_beat:
                 answer = self._within(place, x, points, nominal)
-                if answer and inputs.cost(answer.u, nominal) < to_beat:
-                    chosen, best = place.piece, answer
+                if answer and inputs.cost(answer[0], nominal) < to_beat:
+                    chosen, best = piece, answer
         return chosen, best
 
     def _within(
         self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
     ) -> qp.Answer | None:
         """The answer in a piece that holds the state, where one is proved to exist."""
-        piece, _, _, rows = place
+        _, piece, _, rows = place
         answer = qp.solve(rows, self._inputs, nominal, self._solver, self._last[piece.index])
         if answer is None:
             # Where the proof is tight, the rounding of the rows alone can leave no room.
-            rows = rows.copy()
-            rows[-1] += ROUNDING * piece.sizes(x, points)[1][-1]
+            rows = Rows(rows.matrix.copy())
+            rows.matrix[-1] += ROUNDING * piece.sizes(x, points)[1][-1]
             answer = qp.solve(rows, self._inputs, nominal, self._solver)
         if answer is None:
             if piece.index not in self._fallbacks:
                 self._fallbacks[piece.index] = Fallback(piece, self._inputs)
             answer = self._fallbacks[piece.index](x, rows, nominal)
-        self._last[piece.index] = answer.active if answer else ()
+        self._last[piece.index] = answer[1] if answer else ()
         return answer
 
     def _fault(self, reason: str, margin: float = math.nan) -> Result:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import BadInput
 from ..core.model import Limits, Model
+from . import generation
 from .evaluation import to_float
 
 Weights = Mapping[str, float] | Sequence[float] | np.ndarray
@@ -20,6 +21,7 @@ class Inputs:
 
     def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
         self.low, self.high, self.weights = low, high, weights
+        self.clip = generation.clipper(low, high)
         self.rest = self.clip([0.0] * len(low))
         """The admissible input nearest to zero."""
         self.stretch = np.array(weights) ** -0.5
@@ -30,28 +32,12 @@ class Inputs:
         ends = [_inwards(limits) for limits in model.inputs.values()]
         return cls([low for low, _ in ends], [high for _, high in ends], _weights(model, weights))
 
-    def clip(self, u: Sequence[float]) -> list[float]:
-        return [
-            low if value < low else high if value > high else value
-            for value, low, high in zip(u, self.low, self.high, strict=True)
-        ]
-
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))
 
     def hold(self, u: Sequence[float]) -> bool:
         """Whether u is within the limits as a user would type them, which may be one float out."""
         return all(math.nextafter(a, b) == b for a, b in zip(u, self.clip(u), strict=True))
-
-    def least_cost(self, rows: np.ndarray, nominal: Sequence[float]) -> float:
-        """A lower bound on the cost of meeting the rows: that of the most broken one alone."""
-        if not rows.size:
-            return 0.0
-        values = np.array([*nominal, 1.0]).dot(rows)
-        worst = values.argmin()
-        lack = max(0.0, -values.item(worst))
-        growth = sum(rows.item(j, worst) ** 2 / w for j, w in enumerate(self.weights))
-        return lack * lack / growth if growth else 0.0
 
     def cost(self, u: Sequence[float], nominal: Sequence[float]) -> float:
         return sum(w * (a - b) * (a - b) for w, a, b in zip(self.weights, u, nominal, strict=True))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,15 @@ from ..core import barrier
 from ..core.certificate import Piece
 from ..core.model import Model
 from ..core.polynomial import Poly
+from . import generation
 from .evaluation import ROUNDING, Table, centre_for, to_float
 from .points import Lowest, PointTable
+from .rows import FewRows, Rows
 
 _NEAR = 1e-9  # a margin this small, relative to the links' coefficients, may have the wrong sign
+
+Place = tuple[float, "FloatPiece", Any, Rows]
+"""A piece as seen from a state: its margin, itself, the values of its links, and its rows."""
 
 
 def affine_parts(inputs: Collection[str], polys: Sequence[Poly]) -> list[Poly]:
@@ -51,20 +57,31 @@ class FloatPiece:
             scales += self._sensed.scales[: len(self.sensed_links)].tolist()
         self._near = _NEAR * max(scales, default=0.0)
         self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
+        self._lowest_row = None
+        if self._fixed.is_small and self.fixed_rows and not self.sensed_links:
+            self._lowest_row = generation.lowest_row(len(model.inputs), len(self.fixed_rows))
+        self._owners = [(row.link.barrier,) for row in self.fixed_rows]
 
-    def at(
-        self, x: Sequence[float], points: np.ndarray | None
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """The margin, the links, and the rows as the columns (a, b) of a matrix."""
-        values = self._fixed(x)
-        links, rows = values[: self._split], values[self._split :].reshape(self._height, -1)
-        if points is not None and self._sensed is not None:
-            links, rows = self._joined(values, self._sensed(x, points))
-        margin = links.item(links.argmin()) if len(links) else math.inf
+    def at(self, x: Sequence[float], points: np.ndarray | None) -> Place:
+        split = self._split
+        links: Any
+        if self._lowest_row:
+            entries = self._fixed.floats(x)
+            links = entries[:split]
+            rows: Rows = FewRows(entries[split:], len(self.fixed_rows), self._lowest_row)
+            margin = min(links)
+        else:
+            values = self._fixed(x)
+            if points is None or self._sensed is None:
+                links, matrix = values[:split], values[split:].reshape(self._height, -1)
+            else:
+                links, matrix = self._joined(values, self._sensed(x, points))
+            rows = Rows(matrix)
+            margin = links.item(links.argmin()) if len(links) else math.inf
         if -self._near <= margin <= self._near:
-            self._settle_signs(links, x, points)
+            links = self._with_exact_signs(np.array(links), x, points)
             margin = float(links.min())
-        return margin, links, rows
+        return margin, self, links, rows
 
     def sizes(self, x: Sequence[float], points: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """For each entry of the links and of the rows, the sum of the sizes of its terms."""
@@ -80,7 +97,10 @@ class FloatPiece:
 
     def barriers_of(self, active: Sequence[int], points: np.ndarray | None) -> tuple[int, ...]:
         """The barriers that some rows belong to."""
-        fixed, found = len(self.fixed_rows), set()
+        fixed = len(self._owners)
+        if len(active) == 1 and active[0] < fixed:
+            return self._owners[active[0]]
+        found = set()
         for i in active:
             if i < fixed:
                 found.add(self.fixed_rows[i].link.barrier)
@@ -88,11 +108,11 @@ class FloatPiece:
                 found.add(self.sensed_rows[(i - fixed) // len(points)].link.barrier)
         return tuple(sorted(found))
 
-    def may_enter(self, links: np.ndarray) -> bool:
+    def may_enter(self, links: Sequence[float]) -> bool:
         """Whether every link is at its entry level."""
         fixed, sensed = self._entry_levels
         count = (len(links) - self._split) // max(1, len(sensed))
-        return bool((links >= np.concatenate((fixed, sensed.repeat(count)))).all())
+        return bool((np.array(links) >= np.concatenate((fixed, sensed.repeat(count)))).all())
 
     @cached_property
     def margins(self) -> Lowest:
@@ -119,9 +139,9 @@ class FloatPiece:
             rows = np.concatenate((fixed[self._split :].reshape(self._height, -1), rows), axis=1)
         return links, rows
 
-    def _settle_signs(
+    def _with_exact_signs(
         self, links: np.ndarray, x: Sequence[float], points: np.ndarray | None
-    ) -> None:
+    ) -> np.ndarray:
         """Replace each link that is within rounding of zero by its value in exact arithmetic."""
         model = self.model
         for i in np.flatnonzero(np.abs(links) <= ROUNDING * self.sizes(x, points)[0]).tolist():
@@ -133,3 +153,4 @@ class FloatPiece:
                 link = self.sensed_links[which]
                 where.update(zip(model.points, map(Fraction, points[point].tolist()), strict=True))
             links[i] = float(model.enclose(link.poly, where).middle)
+        return links

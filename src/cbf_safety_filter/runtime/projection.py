@@ -26,43 +26,45 @@ def onto_row(
     """Follow clip(nominal + t*a/weight) from `start`, its value at t = 0, until the row holds."""
     value = row[-1]
     size = abs(value)
-    events = []  # (t, change in the row's rate of growth): an input leaves or reaches a limit
     moving = []
+    events = []  # (t, change in the row's rate of growth): an input leaves or reaches a limit
     for j, entry in enumerate(start):
         if a := row[j]:
             value += a * entry
             size += abs(a * entry)
-            speed = a / inputs.weights[j]
             end = inputs.high[j] if a > 0 else inputs.low[j]
             if end != entry:
-                moving.append((j, speed, (entry - nominal[j]) / speed))
-                events.append((moving[-1][2], (end - nominal[j]) / speed, a * speed))
+                speed = a / inputs.weights[j]
+                begin = (entry - nominal[j]) / speed
+                moving.append((j, speed, begin, end))
+                events += (begin, a * speed), (begin + (end - entry) / speed, -a * speed)
     lack = cushion * size - value
     if lack <= 0:
         return start
-    times = sorted({t for event in events for t in event[:2]})
-    for k in range(len(times) - 1):
-        now, rate = times[k], 0.0
-        for begin, finish, growth in events:
-            if begin <= now < finish:
-                rate += growth
-        if rate and lack <= rate * (times[k + 1] - now):
-            u = start.copy()
-            for j, speed, begin in moving:
-                if begin <= now:
-                    u[j] += (now - begin + lack / rate) * speed
-            return u
-        lack -= rate * (times[k + 1] - now)
-    u = start.copy()  # the row's best corner, which rounding alone may have ruled out
-    for j, speed, _ in moving:
-        u[j] = inputs.high[j] if speed > 0 else inputs.low[j]
-    if not lack <= (cushion + _NOISE) * (size + abs(value)) or math.inf in map(abs, u):
+    events.sort()
+    u, now, rate = start.copy(), 0.0, 0.0
+    for t, change in events:
+        if rate > 0:
+            if lack <= rate * (t - now):
+                for j, speed, begin, _ in moving:
+                    if begin <= now:
+                        u[j] += (now - begin + lack / rate) * speed
+                return u
+            lack -= rate * (t - now)
+        now, rate = t, rate + change
+    for j, _, _, end in moving:  # the row's best corner, which rounding alone may have ruled out
+        u[j] = end
+    if not lack <= (cushion + _NOISE) * (size + abs(value)):
         raise Infeasible
     return u
 
 
 def onto_rows(
-    rows: np.ndarray, inputs: Inputs, nominal: list[float], start: list[float], cushion: float
+    rows: list[list[float]],
+    inputs: Inputs,
+    nominal: list[float],
+    start: list[float],
+    cushion: float,
 ) -> tuple[list[float], list[int]]:
     """The input, and which of the rows bind.
 
@@ -71,7 +73,7 @@ def onto_rows(
     """
     columns, limits = [], []
     stretch = inputs.stretch.tolist()
-    for row in rows.T.tolist():
+    for row in rows:
         value = row.pop()
         size = abs(value)
         for j, a in enumerate(row):

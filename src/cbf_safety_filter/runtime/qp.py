@@ -7,15 +7,14 @@ subject to  a_i.u + b_i >= 0 for every row i,    low <= u <= high
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from osqp import OSQPException
 
-from .confirmation import CONFIRMED, confirm
 from .inputs import Inputs
 from .projection import Infeasible, onto_row, onto_rows
 from .result import Route
+from .rows import CONFIRMED, Rows, confirm
 from .solvers import Problem, Solver
 
 CUSHION = 1e-11
@@ -24,31 +23,29 @@ CUSHION = 1e-11
 A state that is driven at the boundary for ever then settles short of it by more than rounding.
 """
 
+_NOMINAL, _ONE_ROW = Route.NOMINAL, Route.ONE_ROW  # a member of an enum is slow to look up
 _GUESSES = 3  # active sets tried before the solver is called
 _BINDING = 0.03  # rows this near the solver's answer, relative to its length, are taken to bind
 
 
-class Answer(NamedTuple):
-    u: list[float]
-    active: Sequence[int]  # the rows that bind
-    route: Route
+Answer = tuple[list[float], Sequence[int], Route]
+"""A confirmed input, the rows that bind, and how it was found."""
 
 
 def solve(
-    rows: np.ndarray, inputs: Inputs, nominal: list[float], solver: Solver, last: Sequence[int] = ()
+    rows: Rows, inputs: Inputs, nominal: list[float], solver: Solver, last: Sequence[int] = ()
 ) -> Answer | None:
     """The confirmed optimum, or None. `last` lists the rows that bound the previous answer."""
     start, broken = confirm(rows, inputs, nominal)
     if broken == CONFIRMED:
-        return Answer(start, (), Route.NOMINAL)
+        return start, (), _NOMINAL
     for cushion in (CUSHION, 0.0):
         try:
-            active = list(last) if last and max(last) < rows.shape[1] else [broken]
-            u, route = start, Route.ONE_ROW
+            active = list(last) if last and max(last) < rows.count else [broken]
+            u, route = start, _ONE_ROW
             for _ in range(_GUESSES):
                 if len(active) == 1:
-                    row = rows[:, active[0]].tolist()
-                    u = onto_row(row, inputs, nominal, start, cushion)
+                    u = onto_row(rows.row(active[0]), inputs, nominal, start, cushion)
                     if u is start:
                         active = []
                 else:
@@ -56,7 +53,7 @@ def solve(
                     route = Route.ACTIVE_SET
                 u, row_index = confirm(rows, inputs, u)
                 if row_index == CONFIRMED:
-                    return Answer(u, active, route)
+                    return u, active, route
                 active.append(row_index)
             if answer := _by_solver(rows, inputs, nominal, solver, start, u, cushion):
                 return answer
@@ -65,20 +62,29 @@ def solve(
     return None
 
 
+def least_cost(rows: Rows, inputs: Inputs, nominal: list[float]) -> float:
+    """A lower bound on the optimum's cost: that of meeting the most broken row alone."""
+    worst, value = rows.lowest(nominal)
+    if value >= 0:
+        return 0.0
+    growth = sum(a * a / w for a, w in zip(rows.row(worst), inputs.weights, strict=False))
+    return value * value / growth if growth else 0.0
+
+
 def _on_active_set(
-    rows: np.ndarray,
+    rows: Rows,
     chosen: Sequence[int],
     inputs: Inputs,
     nominal: list[float],
     start: list[float],
     cushion: float,
 ) -> tuple[list[float], list[int]]:
-    u, binding = onto_rows(rows.take(chosen, axis=1), inputs, nominal, start, cushion)
+    u, binding = onto_rows([*map(rows.row, chosen)], inputs, nominal, start, cushion)
     return u, [chosen[k] for k in binding]
 
 
 def _by_solver(
-    rows: np.ndarray,
+    rows: Rows,
     inputs: Inputs,
     nominal: list[float],
     solver: Solver,
@@ -90,14 +96,14 @@ def _by_solver(
 
     It is given the rows nearest to the guess, and more of them for as long as that fails.
     """
-    origin, stretch = np.array(nominal), inputs.stretch
-    normals = rows[:-1] * stretch[:, None]
+    origin, stretch, matrix = np.array(nominal), inputs.stretch, rows.matrix
+    normals = matrix[:-1] * stretch[:, None]
     lengths = np.sqrt(np.einsum("ij,ij->j", normals, normals))
     flat = lengths == 0
-    if (rows[-1, flat] < 0).any():
+    if (matrix[-1, flat] < 0).any():
         raise Infeasible
     lengths[flat] = 1.0
-    levels = -(origin.dot(rows[:-1]) + rows[-1]) / lengths
+    levels = -(origin.dot(matrix[:-1]) + matrix[-1]) / lengths
     levels[flat] = -np.inf
     low, high = (inputs.low - origin) / stretch, (inputs.high - origin) / stretch
     scale = max(levels.max(), low.max(), -high.min())
@@ -115,7 +121,7 @@ def _by_solver(
             u, active = _on_active_set(rows, near, inputs, nominal, start, cushion)
             u, broken = confirm(rows, inputs, u)
             if broken == CONFIRMED:
-                return Answer(u, active, Route.SOLVER)
+                return u, active, Route.SOLVER
             if broken not in chosen:
                 break  # the solver has not seen that row
         if count >= len(levels):

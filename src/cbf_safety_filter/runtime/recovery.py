@@ -16,13 +16,13 @@ import numpy as np
 
 from ..core.model import Model
 from . import qp
-from .confirmation import CONFIRMED, confirm
 from .evaluation import to_float
 from .fallback import shallowest_violation
 from .inputs import Inputs
-from .piece import FloatPiece, affine_parts
+from .piece import FloatPiece, Place, affine_parts
 from .points import PointTable
 from .result import Route
+from .rows import CONFIRMED, Rows, confirm
 from .solvers import Solver
 
 _FADING = 1e-3  # a gradient has all but vanished at this share of its usual size
@@ -36,15 +36,14 @@ class Recovery:
 
     def __call__(
         self,
-        piece: FloatPiece,
+        place: Place,
         x: Sequence[float],
         points: np.ndarray | None,
-        links: np.ndarray,
-        rows: np.ndarray,
         nominal: list[float],
     ) -> qp.Answer | None:
+        _, piece, links, given = place
         count = 0 if points is None else len(points)
-        rows = self._faded(piece, x, points, rows)
+        rows = self._faded(piece, x, points, given.matrix)
         gives = piece.row_scales(count)  # how far a row yields per unit of violation; 0 is hard
         if points is None or self._no_closer is None or not piece.sensed_links:
             return self._least_violation(rows, gives, nominal)
@@ -56,15 +55,15 @@ class Recovery:
         keep_off = self._no_closer(x, points[intruding])
         if keep_off.size:
             others = np.hstack([rows[:, ~of_intruder], keep_off])
-            u, broken = confirm(others, self._inputs, nominal)
+            u, broken = confirm(Rows(others), self._inputs, nominal)
             if broken == CONFIRMED:
-                return qp.Answer(u, (), Route.NOMINAL)
+                return u, (), Route.NOMINAL
         padding = np.zeros(keep_off.shape[1])
         answer = self._least_violation(
             np.hstack([rows, keep_off]), np.concatenate((gives * soft, padding)), nominal
         )
         if answer:
-            return answer._replace(active=[i for i in answer.active if i < len(soft)])
+            return answer[0], [i for i in answer[1] if i < len(soft)], answer[2]
         # A robot that cannot stand still may be unable to keep to all of that.
         return self._least_violation(rows, gives * soft, nominal) or self._least_violation(
             rows, gives, nominal
@@ -80,15 +79,15 @@ class Recovery:
         rows[-1, hopeless] = -best[hopeless]
         kept = np.flatnonzero(inputs.can_bind(rows))
         rows, gives = rows[:, kept], gives[kept]
-        answer = qp.solve(rows, inputs, nominal, self._solver)
+        answer = qp.solve(Rows(rows), inputs, nominal, self._solver)
         if answer is None and (found := shallowest_violation(rows, gives, inputs)):
             u, violation = found
             rows[-1] += gives * (violation + _LP_ERROR * (violation + max(map(abs, u))))
-            answer = qp.solve(rows, inputs, nominal, self._solver)
+            answer = qp.solve(Rows(rows), inputs, nominal, self._solver)
             if answer is None:
-                u, broken = confirm(rows, inputs, u)
-                answer = qp.Answer(u, (), Route.FALLBACK) if broken == CONFIRMED else None
-        return answer and answer._replace(active=[int(kept[i]) for i in answer.active])
+                u, broken = confirm(Rows(rows), inputs, u)
+                answer = (u, (), Route.FALLBACK) if broken == CONFIRMED else None
+        return answer and (answer[0], [int(kept[i]) for i in answer[1]], answer[2])
 
     def _faded(
         self, piece: FloatPiece, x: Sequence[float], points: np.ndarray | None, rows: np.ndarray

@@ -3,22 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..core.polynomial import Poly
 from .evaluation import ROUNDING, Table
-from .piece import FloatPiece
-
-
-class Place(NamedTuple):
-    """A piece as seen from a state."""
-
-    piece: FloatPiece
-    margin: float
-    links: np.ndarray
-    rows: np.ndarray
+from .piece import FloatPiece, Place
 
 
 class Union:
@@ -28,12 +18,12 @@ class Union:
         self._pieces = pieces
         model = pieces[0].model
         self._has_latency = bool(model.timing and model.timing.latency)
-        index: dict[Poly, int] = {}
+        index: dict[frozenset, int] = {}  # pieces often share links
         members = [
-            [index.setdefault(link.poly, len(index)) for link in piece.fixed_links]
-            for piece in pieces
+            [index.setdefault(frozenset(k.poly.terms.items()), len(index)) for k in p.fixed_links]
+            for p in pieces
         ]
-        self._links = Table(model, list(index), pieces[0].centre)
+        self._links = Table(model, [Poly(dict(terms)) for terms in index], pieces[0].centre)
         width = max(1, *map(len, members))
         self._members = np.array([m + [len(index)] * (width - len(m)) for m in members]).T
 
@@ -48,9 +38,12 @@ class Union:
         bounds = highest.take(self._members).min(axis=0)
         likely = np.flatnonzero(bounds >= 0).tolist() or [int(bounds.argmax())]
         likely.sort(key=lambda index: index != current)
-        places = [Place(self._pieces[i], *self._pieces[i].at(x, points)) for i in likely]
-        deepest = max(places, key=lambda place: place.margin)
-        places = [place for place in places if place.margin >= 0]
-        if self._has_latency:
-            places = [p for p in places if p.piece.index == current or p.piece.may_enter(p.links)]
-        return deepest.margin, places or [deepest]
+        places = [self._pieces[i].at(x, points) for i in likely]
+        deepest = max(places, key=lambda place: place[0])
+        usable = [
+            (margin, piece, links, rows)
+            for margin, piece, links, rows in places
+            if margin >= 0
+            and (not self._has_latency or piece.index == current or piece.may_enter(links))
+        ]
+        return deepest[0], usable or [deepest]

@@ -44,10 +44,18 @@ def hostile_nominal(
     """Full input against one safe relation, and against another every 0.5 to 4 s.
 
     An input with no direct effect on it, such as steering, is held at a random value meanwhile.
+    So are all inputs for one spell in four, which gives the next attack a run-up.
     """
     low, high = _command_range(model)
     targets = [r.poly for r in model.safe if _has_values(model, r.poly, points)] or [Poly()]
-    plan = _held(lambda: (random.integers(len(targets)), random.uniform(low, high)), random, 0.5, 4)
+    targets.append(Poly())  # nothing to push against
+    spells = itertools.count()
+
+    def choose() -> tuple[int, np.ndarray]:
+        wander = next(spells) % 4 == 3
+        return -1 if wander else int(random.integers(len(targets) - 1)), random.uniform(low, high)
+
+    plan = _held(choose, random, 0.5, 4)
     middle = {name: span.middle for name, span in model.disturbances.items()}
 
     @cache

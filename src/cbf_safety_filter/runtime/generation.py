@@ -1,0 +1,59 @@
+"""Straight-line Python, written at load time: at small sizes it is much faster than numpy.
+
+The code holds only numbers and names of our own making, never text from a user's file.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from typing import Any
+
+
+def function(arguments: Iterable[str], lines: Iterable[str], library: Any = math) -> Callable:
+    scope = {"sin": library.sin, "cos": library.cos, "inf": math.inf, "__builtins__": {}}
+    exec("\n    ".join([f"def generated({', '.join(arguments)}):", *lines]), scope)
+    return scope["generated"]
+
+
+def listed(items: Iterable[str]) -> str:
+    return f"[{', '.join(items)}]"
+
+
+def product(matrix: Sequence[Sequence[float]], width: int) -> Callable[..., list[float]]:
+    """f(*v) = matrix @ v, for vectors whose first entry is 1."""
+    sums = [
+        " + ".join(f"{c!r} * v{k}" if k else repr(c) for k, c in enumerate(row) if c) or "0.0"
+        for row in matrix
+    ]
+    return function(_names("v", width), [f"return {listed(sums)}"])
+
+
+def clipper(low: Sequence[float], high: Sequence[float]) -> Callable[[Any], list[float]]:
+    """f(u) = u clipped to the box, as a new list. A NaN stays."""
+    names = _names("u", len(low))
+    clipped = (
+        f"{a!r} if {u} < {a!r} else {b!r} if {u} > {b!r} else {u}"
+        for u, a, b in zip(names, low, high, strict=True)
+    )
+    return function(["u"], [f"{listed(names)} = u", f"return {listed(clipped)}"])
+
+
+@cache
+def lowest_row(inputs: int, count: int) -> Callable[[list[float], list[float]], tuple[int, float]]:
+    """f(entries, u) = the index and value of the lowest row, or of one that is NaN."""
+    lines = [
+        f"{listed(_names('e', (inputs + 1) * count))} = entries",
+        f"{listed(_names('u', inputs))} = u",
+        "index, lowest = 0, inf",
+    ]
+    for i in range(count):
+        terms = [f"e{j * count + i} * u{j}" for j in range(inputs)] + [f"e{inputs * count + i}"]
+        lines.append(f"value = {' + '.join(terms)}")
+        lines.append(f"if value < lowest or value != value: index, lowest = {i}, value")
+    return function(["entries", "u"], [*lines, "return index, lowest"])
+
+
+def _names(letter: str, count: int) -> list[str]:
+    return [f"{letter}{k}" for k in range(count)]

@@ -1,0 +1,76 @@
+"""The rows a.u + b >= 0 at one state, and the one check that every input passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .inputs import Inputs
+
+TOLERANCE = 2.0**-46
+"""How far below zero a row a.u + b may come out, relative to |a|.|u| + |b|: 128 roundings."""
+
+CONFIRMED = -1
+
+
+class Rows:
+    """`matrix` has one column (a, b) for each row."""
+
+    __slots__ = ("_matrix", "count")
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._matrix, self.count = matrix, matrix.shape[1]
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self._matrix
+
+    def row(self, index: int) -> list[float]:
+        return self._matrix[:, index].tolist()
+
+    def lowest(self, u: list[float]) -> tuple[int, float]:
+        """The index and value of the lowest row, or of one that is NaN."""
+        if not self.count:
+            return 0, math.inf
+        values = np.array([*u, 1.0]).dot(self._matrix)
+        index = int(values.argmin())
+        return index, values.item(index)
+
+
+class FewRows(Rows):
+    """The same in plain floats. `entries` lists the matrix line by line."""
+
+    __slots__ = ("_entries", "_lowest")
+
+    def __init__(self, entries: list[float], count: int, lowest: Callable) -> None:
+        self._entries, self.count, self._lowest = entries, count, lowest
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return np.array(self._entries).reshape(-1, self.count)
+
+    def row(self, index: int) -> list[float]:
+        return self._entries[index :: self.count]
+
+    def lowest(self, u: list[float]) -> tuple[int, float]:
+        return self._lowest(self._entries, u)
+
+
+def confirm(rows: Rows, inputs: Inputs, u: list[float]) -> tuple[list[float], int]:
+    """u clipped to the limits, with CONFIRMED or else the index of a row that it breaks."""
+    u = inputs.clip(u)
+    worst, value = rows.lowest(u)
+    if value >= 0:
+        return u, CONFIRMED
+    row = rows.row(worst)
+    size = abs(row[-1])
+    for j, entry in enumerate(u):
+        size += abs(row[j] * entry)
+    if not value > -TOLERANCE * size:
+        return u, worst
+    extended, matrix = np.array([*u, 1.0]), rows.matrix
+    values = extended.dot(matrix) + TOLERANCE * np.abs(extended).dot(np.abs(matrix))
+    worst = int(values.argmin())
+    return u, CONFIRMED if values.item(worst) >= 0 else worst
