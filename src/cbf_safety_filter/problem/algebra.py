@@ -51,11 +51,14 @@ class Algebra:
     ) -> None:
         self._scope, self._symbols = scope, scope.symbols
         self._allowed, self._local, self._absolutes = allowed, local or {}, absolutes
+        self._values: dict[Tree, Poly] = {}
 
     def value(self, tree: Tree) -> Poly:
         try:
-            self._symbols.budget.spend(1)
-            return sizes.polynomial(getattr(self, f"_{tree.kind}")(tree))
+            if tree not in self._values:  # a denominator is looked at whole, then part by part
+                self._symbols.budget.spend(1)
+                self._values[tree] = sizes.polynomial(getattr(self, f"_{tree.kind}")(tree))
+            return self._values[tree]
         except _Explained:
             raise
         except BadInput as error:
@@ -82,7 +85,8 @@ class Algebra:
         if name in ("pi", "π"):
             return self._symbols.pi()
         usable = [n for n, k in scope.kinds.items() if k == PARAMETER or k in self._allowed]
-        fix = hints.for_name(name, usable) or suggestion(name, [*self._local, *usable, "pi"])
+        known, declare = [*self._local, *usable, "pi"], "give it a value under `parameters`, or use"
+        fix = hints.for_name(name, usable) or suggestion(name, known, declare)
         raise _Explained(f"unknown name {quoted(name)}; {fix}")
 
     def _sum(self, tree: Tree) -> Poly:
@@ -143,6 +147,8 @@ class Algebra:
             return self._sin_cos(argument)[name == "cos"]
         if self._symbols.is_bounded(argument):
             return self._symbols.function(name, argument)
+        if argument.mentions(self._scope.named(INPUT)):
+            raise BadInput(hints.INSIDE[INPUT])
         if name == "abs" and self._absolutes is not None:
             variable = f"abs({argument})"
             self._absolutes[variable] = argument
@@ -152,8 +158,8 @@ class Algebra:
     def _sin_cos(self, angle: Poly) -> tuple[Poly, Poly]:
         """By the addition theorems, for whole multiples of states plus a bounded offset."""
         symbols, turns = self._symbols, {}
-        for name in self._scope.named(STATE):
-            if name in angle.variables:
+        for name in sorted(angle.variables):
+            if self._scope.kinds.get(name) == STATE:
                 turns[name] = angle.terms.get(((name, 1),), Fraction(0))
         offset = angle - Poly.sum(Poly.variable(name) * count for name, count in turns.items())
         if not symbols.is_bounded(offset) or any(n.denominator != 1 for n in turns.values()):

@@ -37,15 +37,19 @@ class Node:
 
     @property
     def is_empty(self) -> bool:
-        return self.is_plain and self.scalar in ("", "~", "null", "Null", "NULL")
+        return self.scalar == "" or (self.is_plain and self.scalar in ("~", "null", "Null", "NULL"))
 
     @property
     def written(self) -> str:
         return self.source.text[self.start : self.end].strip()
 
-    def error(self, complaint: str) -> Located:
+    @property
+    def touches_decimal_comma(self) -> bool:
         around = self.source.text[max(self.start - 2, 0) : self.end + 2]
-        if re.search("[0-9],[0-9]", around) and "decimal comma" not in complaint:
+        return re.search("[0-9],[0-9]", around) is not None
+
+    def error(self, complaint: str) -> Located:
+        if self.touches_decimal_comma and "decimal comma" not in complaint:
             complaint += f" ({_COMMA_HINT})"
         return self.source.error(self.start, complaint)
 
@@ -106,14 +110,16 @@ class Node:
             if item.is_mapping:
                 pairs += zip(item.children[::2], item.children[1::2], strict=True)
             elif bare:
-                pairs.append((item, replace(item, scalar="", is_plain=True)))
+                pairs.append((item, replace(item, scalar="")))
             else:
                 raise item.error(
                     f"expected `key: value`, as in `{example}`, but found {quoted(item.written)}"
                 )
         seen = set()
         for key, _ in pairs:
-            if (name := key.text("a name")) in seen:
+            if (name := key.text("a name"))[0].isdigit() and key.touches_decimal_comma:
+                raise key.error(f"{quoted(name)} stands alone after a comma")
+            if name in seen:
                 raise key.error(f"{quoted(name)} is repeated; keep one, or merge the two")
             if not bare and key.is_plain and re.search(r":\S", name):
                 raise key.error(f"{quoted(name)} needs a space after the colon")
@@ -236,7 +242,7 @@ def _explained(source: Source, error: yaml.MarkedYAMLError) -> Located:
         "flow" in context and source.text[at : at + 2] == "- "
     ):
         fix = "a minus sign must touch what follows it: `-x`, not `- x`"
-    elif re.search(r"\w\[|\blambda\b.*:.*:|:.*\blambda\b.*:", line):
+    elif re.search(r"\w\[|: lambda\b[^:]{0,40}:", line):
         fix = "an expression is arithmetic on declared names, not Python code"
     elif "flow" in context or "quoted" in context:
         fix = "a bracket or quote is not closed, or a comma is missing"

@@ -31,7 +31,7 @@ INSIDE = {
     "input": f"the dynamics must be affine in the inputs, so {AFFINE}",
     "disturbance": "divide by the disturbed factor separately, as in `f/(m + dm)/(1 + x^2)`, "
     "or bound the effect with a disturbance that is added",
-    "point": "a relation must be a polynomial in the points, so multiply the denominator out",
+    "point": "a relation must be a polynomial in the points; multiply any denominator out",
 }
 
 _BOUND = "bound the term with an entry under `disturbances`"

@@ -116,10 +116,8 @@ class _Reader:
         algebra = Algebra(scope, (STATE, INPUT, DISTURBANCE))
         for key, node in self._entries("dynamics", f"{states[0]}: <its time derivative>"):
             if (name := key.text("a state")) not in states:
-                raise key.error(
-                    f"{quoted(name)} is not under `states`; each key of `dynamics` is a state's "
-                    f"plain name, so add it there, or {suggestion(name, states)}"
-                )
+                fix = suggestion(name, states, "add it to `states`, or use")
+                raise key.error(f"{quoted(name)} is not a state's plain name; {fix}")
             rate = values.polynomial(node, algebra, f"the time derivative of `{name}`")
             for m in rate.terms:
                 if (term := Poly({m: Fraction(1)})).degree_in(inputs) > 1:

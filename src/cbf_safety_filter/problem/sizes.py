@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from ..core import limits
 from ..core.errors import BadInput
-from ..core.polynomial import Poly
+from ..core.polynomial import Monomial, Poly
 
 FILE_BYTES = 1_000_000
 VALUES = 20_000  # in the YAML, with every alias counted in full
@@ -51,7 +51,7 @@ class Budget:
 
     def total(self, parts: list[Poly]) -> Poly:
         self.spend(sum(map(_size, parts)))
-        total: dict = {}
+        total: dict[Monomial, Fraction] = {}
         for part in parts:
             for m, c in part.terms.items():
                 total[m] = number(total[m] + c) if m in total else c

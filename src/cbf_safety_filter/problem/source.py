@@ -7,7 +7,7 @@ import difflib
 import os
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..core import limits
@@ -60,14 +60,12 @@ def quoted(text: str) -> str:
     return f"`{_printable(text)}`"
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Collection[str], otherwise: str = "") -> str:
     """The likely fix for a word that is not among the known ones."""
     by_case = {name.casefold(): name for name in known}
     if close := difflib.get_close_matches(word.casefold()[:_SHOWN], by_case, n=1):
         return f"did you mean `{by_case[close[0]]}`?"
-    return (
-        f"expected one of: {_printable(', '.join(known), 200)}" if by_case else "none is declared"
-    )
+    return f"{otherwise or 'expected'} one of: {_printable(', '.join(known), 200) or '(none)'}"
 
 
 def _printable(text: str, length: int = _SHOWN) -> str:
@@ -100,6 +98,7 @@ def _tidy(text: str) -> str:
     text = re.sub("\r\n?", "\n", text)
     text = re.sub("[\u00a0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\x85]", " ", text)
     text = re.sub(f"(?m)^( *)[{DASHES}•](?= )", r"\1-", text)
+    text = re.sub("(?m)^```[a-z]* *$", "", text)
     if text.lstrip().startswith("{"):  # JSON, where indentation means nothing
         return text.replace("\t", " ")
     return "\n".join(map(_without_harmless_tabs, text.split("\n")))

@@ -69,7 +69,7 @@ class Token:
     end: int
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tree:
     """`kind` is number, name, call, sum, product, power or comparison.
 
