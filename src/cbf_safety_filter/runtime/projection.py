@@ -7,6 +7,7 @@ the whole QP. `cushion` makes each row hold with a little to spare: that share o
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -59,6 +60,42 @@ def onto_row(
     return u
 
 
+def onto_pair(
+    rows: list[list[float]],
+    inputs: Inputs,
+    nominal: list[float],
+    start: list[float],
+    cushion: float,
+) -> list[float] | None:
+    """The input if both of two rows bind, by Cramer's rule; None if that does not settle it.
+
+    It is optimal when u = clip(nominal + (s*a + t*b)/weight) with s, t >= 0 meets both exactly.
+    """
+    first, second = rows
+    weights = inputs.weights
+    held: list[Any] = [None] * len(nominal)  # the limit at which each input is held
+    for _ in range(3):
+        p, q, aa, ab, bb = first[-1], second[-1], 0.0, 0.0, 0.0
+        p, q = p - cushion * abs(p), q - cushion * abs(q)
+        for j, value in enumerate(held):
+            a, b = first[j], second[j]
+            if value is None:
+                value, w = nominal[j], weights[j]
+                aa, ab, bb = aa + a * a / w, ab + a * b / w, bb + b * b / w
+            p += a * value - cushion * abs(a * start[j])
+            q += b * value - cushion * abs(b * start[j])
+        determinant = aa * bb - ab * ab
+        if not determinant > 1e-3 * aa * bb:  # all but parallel, which would cost accuracy
+            return None
+        s, t = (ab * q - bb * p) / determinant, (ab * p - aa * q) / determinant
+        free = [v + (s * first[j] + t * second[j]) / weights[j] for j, v in enumerate(nominal)]
+        u, before = inputs.clip(free), held
+        held = [None if v == free[j] else v for j, v in enumerate(u)]
+        if held == before:
+            return u if s > 0 and t > 0 else None
+    return None
+
+
 def onto_rows(
     rows: list[list[float]],
     inputs: Inputs,
@@ -98,7 +135,7 @@ def onto_rows(
         return start, []
     matrix = np.array(columns).T
     matrix[m] /= scale
-    if cushion:
+    if cushion > 0:
         matrix[m, :count] += 8 * _NOISE
     target = np.zeros(m + 1)
     target[m] = 1.0

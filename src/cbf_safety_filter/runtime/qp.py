@@ -6,15 +6,15 @@ subject to  a_i.u + b_i >= 0 for every row i,    low <= u <= high
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from osqp import OSQPException
 
 from .inputs import Inputs
-from .projection import Infeasible, onto_row, onto_rows
+from .projection import Infeasible, onto_pair, onto_row, onto_rows
 from .result import Route
-from .rows import CONFIRMED, Rows, confirm
+from .rows import CONFIRMED, TOLERANCE, Rows, confirm
 from .solvers import Problem, Solver
 
 CUSHION = 1e-11
@@ -36,25 +36,23 @@ def solve(
     rows: Rows, inputs: Inputs, nominal: list[float], solver: Solver, last: Sequence[int] = ()
 ) -> Answer | None:
     """The confirmed optimum, or None. `last` lists the rows that bound the previous answer."""
-    start, broken = confirm(rows, inputs, nominal)
-    if broken == CONFIRMED:
+    start, first_broken = confirm(rows, inputs, nominal)
+    if first_broken == CONFIRMED:
         return start, (), _NOMINAL
     for cushion in (CUSHION, 0.0):
         try:
-            active = list(last) if last and max(last) < rows.count else [broken]
-            u, route = start, _ONE_ROW
+            active = list(last) if last and max(last) < rows.count else [first_broken]
             for _ in range(_GUESSES):
                 if len(active) == 1:
                     u = onto_row(rows.row(active[0]), inputs, nominal, start, cushion)
-                    if u is start:
-                        active = []
+                    active, route = [] if u is start else active, _ONE_ROW
+                    u, broken = confirm(rows, inputs, u)
                 else:
-                    u, active = _on_active_set(rows, active, inputs, nominal, start, cushion)
+                    u, active, broken = _on_rows(rows, active, inputs, nominal, start, cushion)
                     route = Route.ACTIVE_SET
-                u, row_index = confirm(rows, inputs, u)
-                if row_index == CONFIRMED:
+                if broken == CONFIRMED:
                     return u, active, route
-                active.append(row_index)
+                active.append(broken)
             if answer := _by_solver(rows, inputs, nominal, solver, start, u, cushion):
                 return answer
         except (Infeasible, ArithmeticError, RuntimeError, ValueError, OSQPException):
@@ -71,16 +69,30 @@ def least_cost(rows: Rows, inputs: Inputs, nominal: list[float]) -> float:
     return value * value / growth if growth else 0.0
 
 
-def _on_active_set(
+def _on_rows(
     rows: Rows,
-    chosen: Sequence[int],
+    chosen: list[int],
     inputs: Inputs,
     nominal: list[float],
     start: list[float],
     cushion: float,
-) -> tuple[list[float], list[int]]:
+) -> tuple[list[float], list[int], int]:
+    """The optimum for some rows, those that bind, and CONFIRMED or another row that it breaks."""
+    if len(chosen) == 2 and (
+        pair := onto_pair([*map(rows.row, chosen)], inputs, nominal, start, cushion)
+    ):
+        u, broken = confirm(rows, inputs, pair)
+        if broken not in chosen:
+            return u, chosen, broken
     u, binding = onto_rows([*map(rows.row, chosen)], inputs, nominal, start, cushion)
-    return u, [chosen[k] for k in binding]
+    u, broken = confirm(rows, inputs, u)
+    if broken in chosen and not cushion:
+        # The rows leave no room for the error of the first projection, so project its result.
+        u, _ = onto_rows([*map(rows.row, chosen)], inputs, u, u, -TOLERANCE / 2)
+        u, broken = confirm(rows, inputs, u)
+    if broken in chosen:
+        raise Infeasible
+    return u, [chosen[k] for k in binding], broken
 
 
 def _by_solver(
@@ -115,16 +127,25 @@ def _by_solver(
         slack[chosen] = -np.inf
         chosen = slack.argsort()[:count]
         problem = Problem(normals.take(chosen, axis=1), levels[chosen], low, high, z)
-        for z in solver(problem):
-            slack = z.dot(problem.normals) - problem.levels
-            near = chosen[slack <= _BINDING * np.sqrt(z.dot(z))].tolist()
-            u, active = _on_active_set(rows, near, inputs, nominal, start, cushion)
-            u, broken = confirm(rows, inputs, u)
+        for near in _binding_guesses(solver, problem):
+            u, active, broken = _on_rows(
+                rows, chosen[near].tolist(), inputs, nominal, start, cushion
+            )
             if broken == CONFIRMED:
                 return u, active, Route.SOLVER
+            z = (u - origin) / (stretch * scale)
             if broken not in chosen:
                 break  # the solver has not seen that row
         if count >= len(levels):
             return None
-        z = problem.guess if not np.isfinite(z).all() else z
         count *= 2
+
+
+def _binding_guesses(solver: Solver, problem: Problem) -> Iterator[np.ndarray]:
+    """The rows that bind at each of the solver's iterates; then all, lest it was inaccurate."""
+    near = None
+    for z in solver(problem):
+        near = z.dot(problem.normals) - problem.levels <= _BINDING * np.sqrt(z.dot(z))
+        yield near
+    if near is not None:
+        yield np.ones_like(near)

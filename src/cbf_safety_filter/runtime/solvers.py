@@ -56,7 +56,7 @@ class Osqp:
         solver = self._workspace(capacity)
         solver.update(Ax=entries.ravel(), l=lower, u=upper)
         solver.warm_start(x=problem.guess, y=np.zeros(capacity + m))
-        for accuracy, iterations in ((1e-2, 50), (1e-5, 500), (1e-9, 2000)):
+        for accuracy, iterations in ((1e-2, 50), (1e-5, 400)):
             if solver.settings.max_iter != iterations:
                 solver.update_settings(eps_abs=accuracy, eps_rel=accuracy, max_iter=iterations)
             result = solver.solve(raise_error=False)
