@@ -62,6 +62,8 @@ setup(
             f"cbf = {NAME}.cli.main:main",
             f"synthesize = {NAME}.cli.main:synthesize",
             f"safety_filter = {NAME}.ros.main:main",
+            f"simulated_plant = {NAME}.ros.main:plant",
+            f"simulated_room = {NAME}.ros.main:room",
         ],
     },
 )

@@ -19,12 +19,15 @@ from .. import __version__
 from ..core.errors import BadInput, InvalidCertificate
 
 COMMANDS = {
+    "demo": "see it work: synthesize a barrier, and keep a simulated plant safe",
+    "init": "write a starting problem file and node parameters",
     "synthesize": "find a barrier for a problem, and prove it",
     "verify": "prove or refute the barriers in a problem file",
     "check": "confirm a certificate in exact arithmetic, with no solver",
     "show": "say in words what a certificate guarantees",
-    "plot": "draw the safe set, the certified set, runs and any counterexample",
     "simulate": "run a closed loop with hold, delay and disturbances",
+    "plot": "draw the safe set, the certified set, runs and any counterexample",
+    "replay": "run a recorded bag through the filter, with no ROS installed",
 }
 PROVED, REFUTED, BAD_INPUT, UNKNOWN = 0, 1, 2, 3
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE

@@ -25,7 +25,7 @@ class Channel:
     def __init__(self, role: str, topic: str, kind: str, timeout: float, stamps: bool) -> None:
         self.role, self.topic, self.message_type = role, topic, full_type(kind)
         self.timeout, self._check_stamps = timeout, stamps
-        self.count = 0
+        self.count, self._heard = 0, -math.inf
         self.forget()
 
     def __str__(self) -> str:
@@ -35,12 +35,11 @@ class Channel:
         self.sampled = Now(-math.inf, -math.inf)
         self._complaint = self._aside = ""
 
-    def receive(self, message: Any, arrival: Now) -> None:
-        """Never raises: whatever goes wrong becomes the channel's `problem`."""
+    def receive(self, message: Any, now: Now, waited: float = 0.0) -> None:
+        """Take a message that arrived `waited` seconds ago. What goes wrong becomes `problem`."""
         try:
-            sampled = self._sample_time(message, arrival)
-            overtaken = 0 < self.sampled.ros - sampled.ros < self.timeout
-            if overtaken and arrival.ros >= self.sampled.ros and not self.problem(arrival):
+            sampled = self._sample_time(message, now, waited)
+            if self._is_overtaken(message, sampled, now):
                 return
             self.accept(message, sampled)
             self.sampled, self._complaint, self._aside = sampled, "", ""
@@ -51,7 +50,7 @@ class Channel:
             self._complaint = str(error)
         except Exception as error:
             self._complaint = f"cannot be read: {error!r}"
-        self.count += 1
+        self.count, self._heard = self.count + 1, now.steady
 
     def accept(self, message: Any, sampled: Now) -> None:
         """Take over the message's data, or raise Unusable and keep what was there."""
@@ -62,7 +61,7 @@ class Channel:
 
     def problem(self, now: Now) -> str:
         """Why the data cannot be used now; empty if it can."""
-        if self._complaint:
+        if self._complaint and (not self._aside or now.steady - self._heard <= self.timeout):
             return f"{self} {self._complaint}"
         if now.steady - self.sampled.steady <= self.timeout:
             return ""
@@ -72,22 +71,27 @@ class Channel:
             return f"{self} has not arrived"
         return f"{self} is stale: older than the timeout of {self.timeout:g} s"
 
-    def _sample_time(self, message: Any, arrival: Now) -> Now:
+    def _is_overtaken(self, message: Any, sampled: Now, now: Now) -> bool:
+        """Whether newer data is already here, as opposed to the clock having gone back."""
+        older = sampled.ros < self.sampled.ros <= now.ros
+        return older and self._check_stamps and stamp_of(message) != 0 and not self.problem(now)
+
+    def _sample_time(self, message: Any, now: Now, waited: float) -> Now:
         stamp = stamp_of(message) if self._check_stamps else 0.0
         if not stamp:
-            return arrival
-        age = arrival.ros - stamp
+            return Now(now.steady - waited, now.ros - waited)
+        age = now.ros - stamp
         if age < -self.timeout or age > max(self.timeout, _OTHER_CLOCK):
             raise Unusable(
                 f"has a stamp from another clock: {stamp:.2f} s, while the node is at "
-                f"{arrival.ros:.2f} s (check `use_sim_time` and the hosts' clocks)"
+                f"{now.ros:.2f} s (check `use_sim_time` and the hosts' clocks)"
             )
         if age > self.timeout:
             raise Unusable(
                 f"is stale on arrival: stamped {age:.2f} s ago, past the timeout of "
                 f"{self.timeout:g} s (a slow link, or a stamp from another clock)"
             )
-        return Now(arrival.steady - max(age, 0.0), stamp)
+        return Now(now.steady - max(age, waited), stamp)
 
 
 def require_finite(values: Sequence[float], names: Iterable[str]) -> None:

@@ -68,10 +68,11 @@ class Health:
         supervisor, latest = self._supervisor, self._supervisor.latest
         pieces, seconds = supervisor.shield.certificate.pieces, sorted(self._seconds) or [math.nan]
         active = [str(pieces[latest.piece].barriers[index]) for index in latest.active]
+        holds = "holds" if guaranteed(latest) else "does not hold"
         values = {
             "status": latest.status.value,
             "reason": latest.reason,
-            "guarantee": "holds" if guaranteed(latest) else f"void: {latest.void or latest.reason}",
+            "guarantee": f"void: {latest.void}" if latest.void else holds,
             "margin": f"{latest.margin:.6g}",
             "piece": str(latest.piece),
             "active barriers": "; ".join(

@@ -59,9 +59,10 @@ def mended_text(text: str, folder: Path | None = None) -> str:
         if isinstance(value, list) and set(map(type, value)) == {int, float}:
             items = zip(entry.value, value, strict=True)
             edits += [(item, f"{number}.0") for item, number in items if type(number) is int]
-        elif folder and key.endswith(_SECTION + "certificate") and isinstance(value, str):
-            if os.path.isfile(folder / value):
-                edits.append((entry, json.dumps(str(folder / value), ensure_ascii=False)))
+        elif folder and key.endswith(_SECTION + "certificate"):
+            beside = os.path.join(folder, str(value))
+            if os.path.isfile(beside):
+                edits.append((entry, json.dumps(beside, ensure_ascii=False)))
     for entry, new in reversed(edits):
         text = text[: entry.start_mark.index] + new + text[entry.end_mark.index :]
     return text

@@ -87,7 +87,7 @@ class StateChannel(Channel):
 
 
 class State:
-    """`x` is in the certificate's order, and means something only while no channel has a problem."""
+    """`x` is in the certificate's order, and is usable only while no channel has a problem."""
 
     def __init__(self, settings: Settings, certificate: Certificate) -> None:
         states = certificate.model.states
@@ -104,7 +104,7 @@ class State:
         self._states = states
 
     def track_pose(self, base: Mapping[str, str]) -> PoseTrack:
-        """The robot's recent poses. `base` names the state for each coordinate, and may be empty."""
+        """The robot's recent poses. `base` names the state for each coordinate, or is empty."""
         messages.known_names(base, POSE, "base")
         if not base:
             for channel in self.channels:

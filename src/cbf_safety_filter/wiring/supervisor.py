@@ -30,7 +30,7 @@ class Decision(NamedTuple):
     x: Sequence[float] | None = None
     nominal: Sequence[float] | None = None
     margin: float = math.nan
-    piece: int = 0
+    piece: int = -1
     active: tuple[int, ...] = ()
     void: str = ""
     send: bool = True
@@ -139,7 +139,7 @@ class Supervisor:
 
     def _void(self, decision: Decision, now: Now) -> str:
         if decision.x is None:
-            return ""
+            return self.latest.void
         lapse = self._timing.lapse(now) if self._timing else ""
         broken = self._broken and f"an assumption fails: {self._broken}"
         return f"{broken}; {lapse}" if broken and lapse else broken or lapse

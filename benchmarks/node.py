@@ -1,0 +1,171 @@
+"""The node at 1 kHz over DDS, beside a bare rclpy relay: round trip, memory and start-up.
+
+The robot of config/mobile_base.yaml stands at its fence and is driven at it, so every command is
+filtered. The turn rate, which no row limits, numbers the commands. States come at 1 kHz too,
+half a period before each command. The relay is measured before and after the node. Linux only.
+"""
+
+import argparse
+import array
+import contextlib
+import importlib.util
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from cbf_safety_filter import examples
+from cbf_safety_filter.ros.isolation import private_domain
+
+PERIOD, WARM_UP, TAG = 0.001, 2.0, 1e-6
+STATE = [1.9, 0.0, 0.0]
+RELAY = """
+import rclpy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Float64MultiArray
+rclpy.init()
+node = rclpy.create_node("relay")
+output = node.create_publisher(Float64MultiArray, "cmd_safe", 1)
+qos = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
+node.create_subscription(Float64MultiArray, "cmd_nominal", output.publish, qos)
+rclpy.spin(node)
+"""
+
+
+class Client:
+    """It waits without an executor, whose cost would hide the difference between the two."""
+
+    def __init__(self):
+        import rclpy
+        from rclpy.impl.implementation_singleton import rclpy_implementation
+        from std_msgs.msg import Float64MultiArray
+
+        rclpy.init()
+        self.node = node = rclpy.create_node("benchmark")
+        self.message = Float64MultiArray()
+        self.states = node.create_publisher(Float64MultiArray, "state", 1)
+        self.commands = node.create_publisher(Float64MultiArray, "cmd_nominal", 1)
+        self.answers = node.create_subscription(Float64MultiArray, "cmd_safe", lambda _: None, 1000)
+        self.wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
+
+    def send(self, publisher, values):
+        self.message.data = array.array("d", values)
+        publisher.publish(self.message)
+
+    def until(self, deadline):
+        """Each answer that comes before the deadline."""
+        while (left := deadline - time.perf_counter()) > 0:
+            self.wait_set.clear_entities()
+            self.wait_set.add_subscription(self.answers.handle)
+            self.wait_set.wait(int(left * 1e9))
+            while taken := self.answers.handle.take_message(self.answers.msg_type, False):
+                yield taken[0].data
+
+    def first_answer(self, x, u):
+        """Wait for an answer to this command, as opposed to a stop."""
+        for _ in range(3000):
+            self.send(self.states, x)
+            self.send(self.commands, u)
+            if any(any(answer) for answer in self.until(time.perf_counter() + 0.01)):
+                return
+        raise TimeoutError("no answer")
+
+    def round_trips(self, seconds):
+        """One per command, in seconds; NaN for a command without an answer."""
+        sent, trips = np.full((2, round(seconds / PERIOD)), np.nan)
+
+        def listen(deadline):
+            for _, tag in self.until(deadline):
+                number = round(tag / TAG) - 1
+                if 0 <= number < len(trips) and np.isnan(trips[number]):
+                    trips[number] = time.perf_counter() - sent[number]
+
+        due = time.perf_counter()
+        for number in range(len(trips)):
+            due = max(due + PERIOD, time.perf_counter())
+            self.send(self.states, STATE)
+            listen(due - PERIOD / 2)
+            sent[number] = time.perf_counter()
+            self.send(self.commands, [0.5, (number + 1) * TAG])
+            listen(due)
+        listen(time.perf_counter() + 0.1)
+        return trips
+
+
+@contextlib.contextmanager
+def running(client, *arguments):
+    while client.node.count_publishers("cmd_safe"):
+        list(client.until(time.perf_counter() + 0.05))
+    client.started = time.perf_counter()
+    process = subprocess.Popen([sys.executable, *arguments], stderr=subprocess.DEVNULL)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(20)
+
+
+def node_arguments(example):
+    certificate = examples.path(f"{example}.cert.json")
+    return "-m", "cbf_safety_filter.ros.main", "--ros-args", "-p", f"certificate:={certificate}"
+
+
+def resident_megabytes(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
+
+
+def measure(client, arguments, seconds):
+    """The round trips, and the memory before and after them."""
+    with running(client, *arguments) as process:
+        client.first_answer(STATE, [0.5, -1.0])
+        client.round_trips(WARM_UP)
+        before = resident_megabytes(process)
+        return client.round_trips(seconds), before, resident_megabytes(process)
+
+
+def start_up(client, example):
+    from cbf_safety_filter.core import certificate_file
+
+    certificate = certificate_file.read(examples.path(f"{example}.cert.json"))
+    x = [float(certificate.pieces[0].inside[state]) for state in certificate.model.states]
+    with running(client, *node_arguments(example)):
+        client.first_answer(x, [0.01] * len(certificate.model.inputs))
+        return time.perf_counter() - client.started
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--start-up", nargs="*", default=["linear", "sine_pendulum", "joint"])
+    args = parser.parse_args()
+    if importlib.util.find_spec("rclpy") is None:
+        print("Skipped: rclpy is not installed.")
+        return
+    with private_domain() as environment:
+        os.environ.update(environment)
+        client = Client()
+        first, before, after = measure(client, ("-c", RELAY), args.seconds / 4)
+        node = measure(client, node_arguments("mobile_base"), args.seconds)
+        second, _, _ = measure(client, ("-c", RELAY), args.seconds / 4)
+        relay = np.concatenate([first, second]), before, after
+        starts = {example: start_up(client, example) for example in args.start_up}
+
+    print("| | Commands | Answered | Median (ms) | 99% (ms) | 99.9% (ms) | Memory (MB) |")
+    print("|---|---|---|---|---|---|---|")
+    for name, (trips, before, after) in {"Bare relay": relay, "Node": node}.items():
+        times = " | ".join(f"{t * 1e3:.3f}" for t in np.nanpercentile(trips, [50, 99, 99.9]))
+        answered = f"{len(trips)} | {np.isfinite(trips).mean():.3%}"
+        print(f"| {name} | {answered} | {times} | {before:.1f} to {after:.1f} |")
+    print(f"\nMedian, node over relay: {np.nanmedian(node[0]) / np.nanmedian(relay[0]):.2f}\n")
+    print("| Example | Start to first filtered command (s) |\n|---|---|")
+    for example, seconds in starts.items():
+        print(f"| {example} | {seconds:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

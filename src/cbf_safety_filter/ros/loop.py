@@ -1,0 +1,107 @@
+"""The configured node's path from messages to commands."""
+
+from __future__ import annotations
+
+import array
+import time
+from collections.abc import Sequence
+
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from ..core.errors import BadInput
+from ..wiring import Now, Settings, Supervisor
+from ..wiring.health import Health, status_names, status_numbers
+from ..wiring.messages import full_type
+from .inbox import Inbox, message_class
+
+_WATCHDOG = 0.01  # seconds between looks at the timeouts, while no message comes
+_LAST_STOPS, _STOP_SPACING = 3, 0.02  # a best-effort subscriber may miss one
+
+
+class Loop:
+    """Raises BadInput if the topics cannot work."""
+
+    def __init__(self, node: Node, supervisor: Supervisor, settings: Settings) -> None:
+        self.supervisor, self.health = supervisor, Health(supervisor)
+        self.output_topic = settings["output.topic"]
+        self.output_type = full_type(settings["output.type"])
+        _check_topics(node, supervisor, self.output_topic)
+        self._clock, self._simulated = node.get_clock(), node.get_parameter("use_sim_time").value
+        self._longest_wait = min(_WATCHDOG, 0.5 / settings["min_output_rate"])
+
+        self._command = message_class(self.output_type)()
+        self._stamped = hasattr(self._command, "header")
+        if self._stamped:
+            self._command.header.frame_id = settings["output.frame_id"]
+        # Reliable, so that every subscriber connects; depth 1, so that no old command is resent.
+        self.output = node.create_publisher(type(self._command), self.output_topic, 1)
+
+        model = supervisor.shield.model
+        names = status_names(model.states, list(model.inputs))
+        self._status = Float64MultiArray()
+        self._status.layout.dim = [
+            MultiArrayDimension(label=",".join(names), size=len(names), stride=len(names))
+        ]
+        self._status_output = node.create_publisher(Float64MultiArray, "~/status", 10)
+        self.inbox = Inbox(node, supervisor.channels, self.now)
+
+    def now(self) -> Now:
+        ros = self._clock.now().nanoseconds * 1e-9 if self._simulated else time.time()
+        return Now(time.monotonic(), ros)
+
+    def listen(self) -> None:
+        self.inbox.wait(self._longest_wait)
+
+    def act(self) -> None:
+        now = self.now()
+        decision = self.supervisor.decide(now)
+        if decision is None:
+            return
+        seconds = time.monotonic() - now.steady
+        if decision.send:
+            self._send(decision.u)
+        self.health.record(decision, seconds)
+        if self._status_output.get_subscription_count():
+            numbers = status_numbers(decision, len(self.supervisor.state.x))
+            self._status.data = array.array("d", numbers)
+            self._status_output.publish(self._status)
+
+    def stop(self) -> None:
+        self._send(self.supervisor.stop)
+
+    def stop_for_good(self) -> None:
+        """Make the stop the last message, and see it delivered."""
+        for _ in range(_LAST_STOPS):
+            self.stop()
+            time.sleep(_STOP_SPACING)
+        self.output.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _send(self, u: Sequence[float]) -> None:
+        self.supervisor.output.write(u, self._command)
+        if self._stamped:
+            self._command.header.stamp = self._clock.now().to_msg()
+        self.output.publish(self._command)
+
+
+def _check_topics(node: Node, supervisor: Supervisor, output: str) -> None:
+    def resolved(topic: str) -> str:
+        try:
+            validate_topic_name(topic)
+        except InvalidTopicNameException:
+            raise BadInput(f"`{topic}` is not a valid topic name") from None
+        return node.resolve_topic_name(topic)
+
+    types: dict[str, str] = {}
+    for channel in supervisor.channels:
+        topic = resolved(channel.topic)
+        if topic == resolved(output):
+            raise BadInput(
+                f"input and output are on one topic, `{topic}`: the node would read its own "
+                f"commands as the {channel.role}, and the robot would hear unfiltered ones"
+            )
+        if types.setdefault(topic, channel.message_type) != channel.message_type:
+            raise BadInput(f"`{topic}` is read as both {types[topic]} and {channel.message_type}")

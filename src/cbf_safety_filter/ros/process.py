@@ -1,0 +1,87 @@
+"""The life of a process that holds one node: arguments, signals and exit status."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import importlib.util
+import itertools
+import signal
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..core.errors import BadInput
+
+_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+    _SIGNALS.add(signal.SIGHUP)  # a closed terminal, unless under nohup
+
+
+class StopRequest:
+    """True once the process was asked to end.
+
+    OSQP swallows a SIGINT that comes during a solve, and rclpy's own handler shuts the context
+    down before a stop can be sent. So the signals stay blocked, and are looked for instead.
+    """
+
+    def __init__(self) -> None:
+        self._handled = False
+        for number in _SIGNALS:
+            signal.signal(number, self._handle)
+        if hasattr(signal, "pthread_sigmask"):
+            signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+
+    def __bool__(self) -> bool:
+        pending = signal.sigpending() if hasattr(signal, "sigpending") else ()
+        return self._handled or not _SIGNALS.isdisjoint(pending)
+
+    def _handle(self, *_: object) -> None:
+        self._handled = True
+
+
+def run(module: str, name: str) -> int:
+    """Make the node `name` of a module of this package, and call its `run(stop_request)`."""
+    stop_request = StopRequest()
+    try:
+        if importlib.util.find_spec("rclpy") is None:
+            raise BadInput('rclpy is missing: source your ROS 2, or `pip install ".[ros]"`')
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+
+        with tempfile.TemporaryDirectory() as scratch:
+            arguments = mended_arguments(sys.argv, Path(scratch))
+            try:
+                rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+            except RuntimeError as error:
+                raise BadInput(str(error)) from None
+        with contextlib.ExitStack() as cleanup:
+            cleanup.callback(rclpy.try_shutdown)
+            node = getattr(importlib.import_module(f".{module}", __package__), name)()
+            cleanup.callback(node.destroy_node)
+            node.run(stop_request)
+    except BadInput as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+def mended_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
+    """The arguments, with parameter values and copies of parameter files that ROS accepts."""
+    from ..wiring import parameter_file
+
+    mended = list(arguments)
+    for index, (flag, value) in enumerate(itertools.pairwise(arguments), start=1):
+        if flag == "--params-file":
+            try:
+                text = parameter_file.mended(value)
+            except BadInput as error:
+                raise BadInput(f"{value}: {error}") from None
+            copy = scratch / f"{index}-{Path(value).name}"
+            copy.write_text(text, encoding="utf-8")
+            mended[index] = str(copy)
+        elif flag in ("-p", "--param") and ":=[" in value:
+            name, _, text = value.partition(":=")
+            mended[index] = f"{name}:={parameter_file.mended_text(text)}"
+    return mended
