@@ -45,7 +45,7 @@ def _model(model: Model) -> list[str]:
         lines.append(f"  points, given at run time: ({', '.join(model.points)})")
     if model.weights:
         lines.append(f"  weights of the inputs in the filter: {words.state(model.weights)}")
-    return lines + [f"  d{x}/dt = {words.polynomial(model.dynamics[x])}" for x in model.states]
+    return lines + [f"  d({x})/dt = {words.polynomial(model.dynamics[x])}" for x in model.states]
 
 
 def _range(ends: Limits | Interval) -> str:

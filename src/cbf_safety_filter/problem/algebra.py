@@ -142,6 +142,7 @@ class Algebra:
             raise BadInput(hints.for_function(written))
         if len(tree.parts) != 1:
             raise BadInput(f"`{name}` takes one argument")
+        self._symbols.budget.spend(sizes.WORK_OF_A_FUNCTION)
         argument = self.value(tree.parts[0])
         if name in ("sin", "cos"):
             return self._sin_cos(argument)[name == "cos"]

@@ -14,6 +14,7 @@ TOKENS = 200_000  # in one expression
 NAME_LENGTH = 10_000  # of a constant, which is named by its text
 TERMS = 20_000  # in one polynomial
 WORK = 400_000  # operations on terms, in the whole file
+WORK_OF_A_FUNCTION = 50
 DIGITS = 1_000  # in one number
 EXPONENT = 150  # every number is zero, or between 10^-150 and 10^150 in size
 
