@@ -32,6 +32,7 @@ EXTRAS = {
     "daqp": ["daqp>=0.7"],
     "mujoco": [f"mujoco>=3; {HAS_MUJOCO_WHEELS}"],
     "bench": ["cbfpy"],
+    "test": ["pytest"],  # also tells `colcon test` to use pytest
 }
 EXTRAS["dev"] = [
     *(need for extra in ("offline", "replay", "daqp", "mujoco") for need in EXTRAS[extra]),
