@@ -124,6 +124,7 @@ MISTAKES = {
     "many terms": (rate("(1 + x + v + a + sin(x) + cos(x) + sin(v))^40"), 5, "^40", "limit"),
     "Python lambda": (rate("lambda x: x"), 5, "lambda x: x", "not Python"),
     "colons without end": (cart(safe="[ } " + ":" * 200_000), 4, "not valid YAML", "bracket"),
+    "nested denominators": (rate("1/(1 + (1/(1 + x^60))^60)"), 5, "nested denom", "limit"),
     "deep brackets": (rate("(" * 5000 + "a" + ")" * 5000), 5, "nesting", "limit"),
     "many signs": (rate("-" * 5000 + "a"), 5, "nesting", "limit"),
     "deep lists": (cart(safe="[" * 5000 + "]" * 5000), 4, "nesting", "limit"),

@@ -1,6 +1,7 @@
 """JSON text to a certificate. Anything unexpected is BadInput; nothing is guessed or skipped."""
 
 import json
+import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -40,14 +41,18 @@ def _model(data: Any) -> Model:
         "name states inputs disturbances constants reciprocals points dynamics safe assume "
         "contains timing weights",
     )
-    timing = data["timing"]
+    for kind in ("states", "inputs", "disturbances", "constants", "reciprocals", "points"):
+        if isinstance(data[kind], list | dict):
+            limits.at_most(len(data[kind]), limits.NAMES, f"the number of {kind}")
+    timing, reciprocals = data["timing"], _unique(list(_each(_reciprocal, data["reciprocals"])))
+    limits.nested_degrees(reciprocals)
     return Model(
         name=_text(data["name"]),
         states=_each(_text, data["states"]),
         inputs=_unique(list(_each(_input, data["inputs"]))),
         disturbances=_named(_interval, data["disturbances"]),
         constants=_named(_interval, data["constants"]),
-        reciprocals=_unique(list(_each(_reciprocal, data["reciprocals"]))),
+        reciprocals=reciprocals,
         points=_each(_text, data["points"]),
         dynamics=_named(_poly, data["dynamics"]),
         safe=tuple(map(Relation, _each(_poly, data["safe"]))),
@@ -80,7 +85,7 @@ def _piece(data: Any) -> Piece:
     return Piece(
         _each(_barrier, barriers),
         _named(_number, inside),
-        _named(_interval, spans),
+        _named(_span, spans),
         _each(_argument, arguments),
         _named(_proof, proofs),
     )
@@ -123,9 +128,10 @@ def _argument(data: Any, depth: int = 0) -> Argument:
 
 def _proof(data: Any) -> Proof:
     power, frame, terms, multipliers = _fields(data, "power frame terms multipliers")
+    limits.at_most(len(_typed(frame, list)), limits.NAMES, "the number of changes of variable")
     return Proof(
         _each(_term, terms),
-        _unique([(_typed(index, int), _poly(q)) for index, q in _each(_pair, multipliers)]),
+        _unique([(_typed(i, int), _poly(q, _rational)) for i, q in _each(_pair, multipliers)]),
         _typed(power, int),
         tuple((_text(name), _poly(value)) for name, value in _each(_pair, frame)),
     )
@@ -135,12 +141,17 @@ def _term(data: Any) -> Term:
     factors, basis, weights, rows = _fields(data, "factors basis weights rows")
     for part in (factors, basis, weights, rows):
         limits.at_most(len(_typed(part, list)), limits.BASIS, "the size of a sum of squares")
-    return Term(
+    term = Term(
         _each(lambda index: _typed(index, int), factors),
         _each(_monomial, basis),
-        _each(_number, weights),
+        _each(_rational, weights),
         _each(_row, rows),
     )
+    common = 1
+    for weight in term.weights:
+        common = math.lcm(common, weight.denominator)
+        limits.at_most(common.bit_length(), limits.BITS, "the number of bits in a denominator")
+    return term
 
 
 def _row(data: Any) -> tuple[int, ...]:
@@ -150,9 +161,22 @@ def _row(data: Any) -> tuple[int, ...]:
     return tuple(map(int, entries))
 
 
-def _poly(data: Any) -> Poly:
+def _rational(data: Any) -> Fraction:
+    limits.at_most(len(_typed(data, str)), limits.DIGITS, "the length of a number")
+    if not _NUMBER.fullmatch(data):
+        raise _unexpected(data, 'a number such as "-0.25" or "1/3"')
+    return Fraction(data)
+
+
+def _number(data: Any) -> Fraction:
+    if abs(value := _rational(data)) > 10**limits.EXPONENT:
+        raise BadInput(f"a number is past the limit of 1e{limits.EXPONENT} in size")
+    return value
+
+
+def _poly(data: Any, coefficient: Callable[[Any], Fraction] = _number) -> Poly:
     limits.at_most(len(_typed(data, list)), limits.TERMS, "the number of terms")
-    return Poly(_unique([(_monomial(m), _number(c)) for c, m in _each(_pair, data)]))
+    return Poly(_unique([(_monomial(m), coefficient(c)) for c, m in _each(_pair, data)]))
 
 
 def _monomial(data: Any) -> Monomial:
@@ -163,15 +187,14 @@ def _monomial(data: Any) -> Monomial:
     return tuple(sorted(exponents.items()))
 
 
+def _span(data: Any) -> Interval:
+    for end in _pair(data):
+        limits.at_most(len(_typed(end, str)), limits.SPAN_DIGITS, "the length of an end of a span")
+    return _interval(data)
+
+
 def _interval(data: Any) -> Interval:
     return Interval(*map(_number, _pair(data)))
-
-
-def _number(data: Any) -> Fraction:
-    limits.at_most(len(_typed(data, str)), limits.DIGITS, "the length of a number")
-    if not _NUMBER.fullmatch(data):
-        raise _unexpected(data, 'a number such as "-0.25" or "1/3"')
-    return Fraction(data)
 
 
 def _text(data: Any) -> str:

@@ -113,8 +113,10 @@ class Symbols:
     def _new_inverse(self, p: Poly) -> Poly:
         name = f"1/{p}" if str(p) in p.variables and "/" not in str(p) else f"1/({p})"
         if not self.is_bounded(p):
-            self._make_room()
+            self._make_room(name)
             self.reciprocals[name] = p
+            if p.mentions(self.reciprocals):
+                limits.nested_degrees(self.reciprocals)
             return Poly.variable(name)
         span = self.range(p)
         if span.low <= 0 <= span.high:
@@ -124,15 +126,15 @@ class Symbols:
     def _bounded(self, name: str, span: Interval, argument: Poly) -> Poly:
         if not span.radius:
             return Poly.of(sizes.number(span.low))
-        self._make_room()
+        self._make_room(name)
         if self.is_constant(argument):
             self.constants[name] = _checked(enclosures.outwards(span, _CONSTANT_DIGITS))
         else:
             self.disturbances[name] = _checked(enclosures.outwards(span, _PLAIN_DIGITS))
-        limits.at_most(len(name), sizes.NAME_LENGTH, "the length of its text, multiplied out,")
         return Poly.variable(name)
 
-    def _make_room(self) -> None:
+    def _make_room(self, name: str) -> None:
+        limits.at_most(len(name), sizes.NAME_LENGTH, "the length of its text, multiplied out,")
         count = len(self.constants) + len(self.disturbances) + len(self.reciprocals)
         limits.at_most(count, sizes.NAMES, "the number of constants and denominators")
 
