@@ -1,0 +1,64 @@
+"""What each side may import, and what the package says about itself."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+from commands import cbf, cbf_without, python_without
+
+from cbf_safety_filter import __version__, examples, extras
+from cbf_safety_filter.cli.main import COMMANDS
+
+ROOT = Path(__file__).parents[1]
+OFFLINE = ["sympy", "mpmath", "cvxpy", "clarabel", "scs", "matplotlib", "yaml", "rosbags"]
+ROBOT = """
+from cbf_safety_filter import SafetyFilter, wiring
+print(SafetyFilter.load(sys.argv[1]).step([1.4, 0.25], [5.0]).status.value)
+"""
+
+
+def test_a_robot_needs_none_of_the_offline_tools():
+    ran = python_without(OFFLINE, ROBOT, examples.path("joint.cert.json"))
+    assert ran == (0, "filtered\n", "")
+
+
+@pytest.mark.parametrize("words", [["--help"], *([command, "--help"] for command in COMMANDS)])
+def test_help_loads_nothing_but_the_standard_library(words):
+    ran = cbf_without(None, *words)
+    assert (ran.status, ran.out.startswith("usage: cbf")) == (0, True)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"<version>{__version__}</version>" in (ROOT / "package.xml").read_text()
+    assert f'version="{__version__}"' in (ROOT / "setup.py").read_text()
+    assert __version__ in cbf("--version").out
+
+
+@pytest.mark.parametrize(
+    "certificate", sorted((ROOT / "config").glob("*.cert.json")), ids=lambda f: f.name
+)
+def test_each_shipped_certificate_is_about_its_problem(certificate):
+    problem = re.sub(r"\.cert\.json$", ".yaml", str(certificate))
+    ran = cbf("check", certificate, "--problem", problem)
+    assert ran.status == 0, ran
+
+
+@pytest.mark.parametrize(
+    ("origin", "target"),
+    [
+        ({"url": "file:///a%20b/c", "dir_info": {"editable": True}}, "-e '/a b/c[offline]'"),
+        ({"url": "file:///c.whl", "archive_info": {}}, "'/c.whl[offline]'"),
+        (
+            {"url": "file:///c", "vcs_info": {"vcs": "git", "commit_id": "12ab"}},
+            "'cbf_safety_filter[offline] @ git+file:///c@12ab'",
+        ),
+        ({}, '".[offline]"  # in a clone of cbf_safety_filter'),
+    ],
+)
+def test_an_extra_is_installed_from_where_the_package_came(tmp_path, monkeypatch, origin, target):
+    (record := tmp_path / "cbf_safety_filter-0.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: cbf_safety_filter\n")
+    (record / "direct_url.json").write_text(json.dumps(origin))
+    monkeypatch.syspath_prepend(tmp_path)
+    assert extras.install_command("offline").endswith(f" -m pip install {target}")
