@@ -1,0 +1,57 @@
+"""Objects with the fields of ROS messages, which is all that `wiring` asks of them."""
+
+import math
+from types import SimpleNamespace as Fields
+
+from cbf_safety_filter import SafetyFilter, examples
+from cbf_safety_filter.wiring import Now, Settings, Supervisor, parameter_file
+
+
+def header(stamp):
+    seconds, nanoseconds = divmod(round(stamp * 1e9), 10**9)
+    return Fields(stamp=Fields(sec=seconds, nanosec=nanoseconds))
+
+
+def vector(x=0.0, y=0.0, z=0.0):
+    return Fields(x=x, y=y, z=z)
+
+
+def numbers(*values):
+    return Fields(data=values)
+
+
+def twist(linear=(), angular=()):
+    return Fields(linear=vector(*linear), angular=vector(*angular))
+
+
+def odometry(stamp, x=0.0, y=0.0, yaw=0.0, xyzw=None, velocity=()):
+    xyzw = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)) if xyzw is None else xyzw
+    pose = Fields(position=vector(x, y), orientation=Fields(**dict(zip("xyzw", xyzw, strict=True))))
+    return Fields(header=header(stamp), pose=Fields(pose=pose), twist=Fields(twist=twist(velocity)))
+
+
+def scan(stamp, ranges, step=math.pi / 2):
+    limits = {"range_min": 0.1, "range_max": 5.0}
+    return Fields(
+        header=header(stamp), ranges=ranges, angle_min=0.0, angle_increment=step, **limits
+    )
+
+
+class Bench:
+    """A supervisor on a clock that the test moves. `file` takes the example's parameter file."""
+
+    def __init__(self, example, values=(), file=False):
+        given = parameter_file.read(examples.path(f"{example}.params.yaml")) if file else {}
+        if isinstance(example, str):
+            example = SafetyFilter.load(examples.path(f"{example}.cert.json"))
+        self.supervisor = Supervisor(example, Settings({**given, **dict(values)}))
+        self.time, self.clock_offset = 100.0, 0.0
+
+    def send(self, topic=None, message=None, after=0.0):
+        """Let time pass, deliver a message if there is one, and return the decision."""
+        self.time += after
+        now = Now(self.time, self.time + self.clock_offset)
+        if topic:
+            (channel,) = (c for c in self.supervisor.channels if c.topic == topic)
+            channel.receive(message, now)
+        return self.supervisor.decide(now)
