@@ -57,8 +57,9 @@ def test_each_shipped_certificate_is_about_its_problem(certificate):
     ],
 )
 def test_an_extra_is_installed_from_where_the_package_came(tmp_path, monkeypatch, origin, target):
-    (record := tmp_path / "cbf_safety_filter-0.dist-info").mkdir()
-    (record / "METADATA").write_text("Name: cbf_safety_filter\n")
-    (record / "direct_url.json").write_text(json.dumps(origin))
+    for name, version in (("cbf_safety_filter", "0"), ("numpy", "1.26.4")):
+        (record := tmp_path / f"{name}-{version}.dist-info").mkdir()
+        (record / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
+        (record / "direct_url.json").write_text(json.dumps(origin))
     monkeypatch.syspath_prepend(tmp_path)
-    assert extras.install_command("offline").endswith(f" -m pip install {target}")
+    assert extras.install_command("offline").endswith(f" -m pip install 'numpy<2' {target}")

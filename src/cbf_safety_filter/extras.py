@@ -1,5 +1,6 @@
 """What to tell a user whose installation lacks an optional library."""
 
+import contextlib
 import json
 import shlex
 import sys
@@ -20,6 +21,9 @@ _MODULES = {
 def install_command(extra: str) -> str:
     """The command that adds an extra to this interpreter, from wherever the package came from."""
     pip, wanted = f"{shlex.quote(sys.executable)} -m pip install", f"[{extra}]" if extra else ""
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        if metadata.version("numpy").startswith("1."):  # ROS's own binaries are built against it
+            pip += " 'numpy<2'"
     try:
         origin = json.loads(metadata.distribution(_PACKAGE).read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:
