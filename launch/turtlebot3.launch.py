@@ -25,6 +25,12 @@ def generate_launch_description():
     return LaunchDescription(
         [
             *(DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in ARGUMENTS),
+            DeclareLaunchArgument(
+                "namespace",
+                default_value="cbf_demo",
+                description="Keeps the simulation apart from a real robot's topics",
+                condition=IfCondition(LaunchConfiguration("simulate")),
+            ),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(HERE / "safety_filter.launch.py"))
             ),

@@ -25,6 +25,7 @@ class Diagnostics:
         self._looked_at = self._sent_at = -math.inf
         self._sent: list[str] = []
         self._logged: dict[str, float] = {}
+        self._owes_all_clear = False
         self._mistakes: list[Finding] = []
 
     def update(self, loop: Loop | None, idle: Finding | None) -> None:
@@ -59,9 +60,12 @@ class Diagnostics:
 
     def _log(self, findings: Mapping[str, Finding], now: float) -> None:
         self._logged = {kind: at for kind, at in self._logged.items() if now - at < _LOG_AGAIN}
+        if self._owes_all_clear and not findings:
+            self._owes_all_clear = False
+            self._node.get_logger().info("all is well: filtering commands")
         for kind, (level, text) in findings.items():
             if kind not in self._logged and kind not in self._sent:
-                self._logged[kind] = now
+                self._logged[kind], self._owes_all_clear = now, True
                 if level is Level.ERROR:
                     self._node.get_logger().error(text)
                 else:

@@ -16,7 +16,7 @@ from ..wiring import Settings, Supervisor
 from ..wiring.slices import Slice
 
 _PERIOD = 0.5  # seconds between pictures
-_SHARE = 0.0005  # seconds of drawing in one call, as commands wait meanwhile
+_SHARE = 0.0015  # seconds of drawing in one call, as commands wait meanwhile
 _COLOURS = {
     "safe set": ColorRGBA(r=0.55, g=0.75, b=0.95, a=0.5),
     "certified set": ColorRGBA(r=0.15, g=0.65, b=0.3, a=0.6),

@@ -71,7 +71,6 @@ class SafetyFilterNode(LifecycleNode):
             self._release()
             why = str(error) if isinstance(error, BadInput) else repr(error)
             self._idle = Level.ERROR, f"the node will not activate: {why}"
-            self.get_logger().error(self._idle[1])
             return _FAILURE
         self.get_logger().info(f"checked the certificate {settings['certificate']}")
         gc.collect()

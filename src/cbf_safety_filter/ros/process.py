@@ -51,7 +51,7 @@ def run(module: str, name: str) -> int:
         from rclpy.signals import SignalHandlerOptions
 
         with tempfile.TemporaryDirectory() as scratch:
-            arguments = mended_arguments(sys.argv, Path(scratch))
+            arguments, owners = _mended(sys.argv, Path(scratch))
             try:
                 rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
             except RuntimeError as error:
@@ -60,6 +60,11 @@ def run(module: str, name: str) -> int:
             cleanup.callback(rclpy.try_shutdown)
             node = getattr(importlib.import_module(f".{module}", __package__), name)()
             cleanup.callback(node.destroy_node)
+            short, full = "/" + node.get_name(), node.get_fully_qualified_name()
+            if short in owners and full not in owners:  # ROS would drop the file without a word
+                raise BadInput(
+                    f"a parameter file is for `{short}`, not `{full}`: start it with /**"
+                )
             node.run(stop_request)
     except BadInput as error:
         print(f"error: {error}", file=sys.stderr)
@@ -67,11 +72,11 @@ def run(module: str, name: str) -> int:
     return 0
 
 
-def mended_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
-    """The arguments, with parameter values and copies of parameter files that ROS accepts."""
+def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], set[str]]:
+    """The arguments with values and files that ROS accepts, and the nodes that the files name."""
     from ..wiring import parameter_file
 
-    mended = list(arguments)
+    mended, owners = list(arguments), set()
     for index, (flag, value) in enumerate(itertools.pairwise(arguments), start=1):
         if flag == "--params-file":
             try:
@@ -81,7 +86,8 @@ def mended_arguments(arguments: Sequence[str], scratch: Path) -> list[str]:
             copy = scratch / f"{index}-{Path(value).name}"
             copy.write_text(text, encoding="utf-8")
             mended[index] = str(copy)
+            owners |= parameter_file.owners(text)
         elif flag in ("-p", "--param") and ":=[" in value:
             name, _, text = value.partition(":=")
             mended[index] = f"{name}:={parameter_file.mended_text(text)}"
-    return mended
+    return mended, owners

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import math
 import time
 
@@ -15,7 +16,7 @@ from std_msgs.msg import ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ..simulation.room import BEAMS, door_room, random_room
-from ..wiring.parameters import NUMBER, POSITIVE, Kind, Parameter
+from ..wiring.parameters import NUMBER, POSITIVE, Kind, Parameter, so_many_numbers
 from . import parameters
 from .inbox import best_effort
 from .process import StopRequest
@@ -25,6 +26,7 @@ _ROOM = Kind(
 )
 TABLE = (
     Parameter("room", _ROOM, "door", "A wall with a 0.7 m door, or a seed for random boxes."),
+    Parameter("start", so_many_numbers(3), (0.0, 0.0, 0.0), "The first pose: [x, y, heading]."),
     Parameter("odometry_rate", POSITIVE, 50.0, "In Hz."),
     Parameter("scan_rate", POSITIVE, 10.0, "In Hz."),
     Parameter("lidar_x", NUMBER, -0.032, "How far the lidar is ahead of the axle, in metres."),
@@ -41,7 +43,8 @@ class RoomNode(Node):
         settings = parameters.settings_of(self, TABLE)
         self._room = door_room() if settings["room"] == "door" else random_room(settings["room"])
         self._lidar_x = settings["lidar_x"]
-        self._x = self._y = self._heading = self._v = self._w = 0.0
+        self._x, self._y, self._heading = settings["start"]
+        self._v = self._w = 0.0
         self._moved_at = time.monotonic()
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._scans = self.create_publisher(LaserScan, "scan", best_effort())
@@ -90,7 +93,7 @@ class RoomNode(Node):
         ranges[ranges > _RANGE_MAX], ranges[ranges < _RANGE_MIN] = math.inf, -math.inf
         scan = LaserScan(header=header, range_min=_RANGE_MIN, range_max=_RANGE_MAX)
         scan.angle_increment, scan.angle_max = float(BEAMS[1]), float(BEAMS[-1])
-        scan.ranges = ranges.tolist()
+        scan.ranges = array.array("f", ranges)
         self._scans.publish(scan)
         if self._markers.get_subscription_count():
             self._markers.publish(self._picture())

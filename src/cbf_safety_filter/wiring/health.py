@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections import deque
 from collections.abc import Sequence
 from enum import IntEnum
@@ -30,6 +31,10 @@ class Health:
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
+        self._barriers = [
+            [f"{i}: {textwrap.shorten(str(b), 80)}" for i, b in enumerate(piece.barriers)]
+            for piece in supervisor.shield.certificate.pieces
+        ]
         self._seconds: deque[float] = deque(maxlen=_WINDOW)
         self._changed: deque[bool] = deque(maxlen=_WINDOW)
         self._faults, self._last_fault, self._in_fault = 0, "", True
@@ -66,8 +71,7 @@ class Health:
 
     def values(self, now: Now) -> dict[str, str]:
         supervisor, latest = self._supervisor, self._supervisor.latest
-        pieces, seconds = supervisor.shield.certificate.pieces, sorted(self._seconds) or [math.nan]
-        active = [str(pieces[latest.piece].barriers[index]) for index in latest.active]
+        seconds = sorted(self._seconds) or [math.nan]
         holds = "holds" if guaranteed(latest) else "does not hold"
         values = {
             "status": latest.status.value,
@@ -75,10 +79,7 @@ class Health:
             "guarantee": f"void: {latest.void}" if latest.void else holds,
             "margin": f"{latest.margin:.6g}",
             "piece": str(latest.piece),
-            "active barriers": "; ".join(
-                f"{index}: {text if len(text) < 80 else text[:77] + '...'}"
-                for index, text in zip(latest.active, active, strict=True)
-            ),
+            "active barriers": "; ".join(self._barriers[latest.piece][i] for i in latest.active),
             "share of commands changed": f"{sum(self._changed) / max(len(self._changed), 1):.3f}",
             "median step time (ms)": f"{seconds[len(seconds) // 2] * 1e3:.3f}",
             "longest step time (ms)": f"{seconds[-1] * 1e3:.3f}",

@@ -35,6 +35,12 @@ def read(path: str | os.PathLike[str], node: str = "safety_filter") -> dict[str,
     return values
 
 
+def owners(text: str) -> set[str]:
+    """The full names, or patterns, of the nodes that a file's text has a section for."""
+    keys = (key.partition(_SECTION)[0] for key, _ in _entries(_compose(text)))
+    return {"/" + key.replace(".", "/").lstrip("/") for key in keys}
+
+
 def mended(path: str | os.PathLike[str]) -> str:
     """The file's text with `[0, 0.5]` as `[0.0, 0.5]`, and a certificate beside it found."""
     try:

@@ -35,6 +35,11 @@ def _numbers(value: Any, lengths: tuple[int, ...] = ()) -> tuple[float | None, .
     return None if None in numbers or (lengths and len(numbers) not in lengths) else numbers
 
 
+def so_many_numbers(*lengths: int) -> Kind:
+    label = f"a list of {' or '.join(map(str, lengths))} numbers"
+    return Kind(label, lambda value: _numbers(value, lengths))
+
+
 def _one_of(*words: str) -> Kind:
     """A message type may also be given with its package, as `nav_msgs/msg/Odometry`."""
     label = ", ".join(f"`{word}`" for word in words[:-1]) + f" or `{words[-1]}`"
@@ -108,8 +113,7 @@ TABLE = (
               "`points` has one named `scan`."),
     Parameter("scans.NAME.type", _one_of("LaserScan", "PointCloud2"), "LaserScan",
               "Its message type."),
-    Parameter("scans.NAME.pose", Kind("a list of 3 or 6 numbers", lambda v: _numbers(v, (3, 6))),
-              (0.0, 0.0, 0.0),
+    Parameter("scans.NAME.pose", so_many_numbers(3, 6), (0.0, 0.0, 0.0),
               "The sensor on the robot: [x, y, yaw] or [x, y, z, roll, pitch, yaw]."),
     Parameter("scans.NAME.min_height", NUMBER, None, "Drop points below this z on the robot."),
     Parameter("scans.NAME.max_height", NUMBER, None, "Drop points above this z on the robot."),
@@ -119,7 +123,7 @@ TABLE = (
     Parameter("markers.frame_id", TEXT, "odom", "The frame in which the sets are drawn."),
     Parameter("markers.horizontal", TEXT, None, "The state along x. Unset: the first."),
     Parameter("markers.vertical", TEXT, None, "The state along y. Unset: the second."),
-    Parameter("markers.range", Kind("a list of 4 numbers", lambda v: _numbers(v, (4,))), None,
+    Parameter("markers.range", so_many_numbers(4), None,
               "[left, right, bottom, top]. Unset: fitted to the safe set, or around the robot."),
 )
 # fmt: on
