@@ -1,5 +1,6 @@
 """Expressions keep their value, judged by Python's own arithmetic and by mpmath at 60 digits."""
 
+import contextlib
 import itertools
 import math
 import random
@@ -9,8 +10,11 @@ import mpmath
 import pytest
 from problem_files import load
 
+from cbf_safety_filter import BadInput
+from cbf_safety_filter.core.interval import Interval
 from cbf_safety_filter.core.model import Limits
 from cbf_safety_filter.core.polynomial import Poly
+from cbf_safety_filter.problem import enclosures
 
 MP = mpmath.mp.clone()
 MP.dps = 60
@@ -165,6 +169,20 @@ def test_the_true_rate_lies_between_the_corners_of_the_disturbances(tmp_path, te
     truths = [python_value(text, x=0.7, a=-0.6, d=d, w=w) for d, w in grid]
     assert min(corners) - 1e-14 <= min(truths) < max(truths) <= max(corners) + 1e-14
     assert max(corners) - min(corners) < 2.5 * (max(truths) - min(truths))
+
+
+@pytest.mark.parametrize("function", enclosures.FUNCTIONS)
+def test_a_function_of_a_range_holds_every_value_or_is_refused(function):
+    rng, answers = random.Random(3), 0
+    for size in (1, 1, 4, 9) * 15:
+        low, high = sorted(Fraction(rng.randint(-100 * size, 100 * size), 100) for _ in range(2))
+        with contextlib.suppress(BadInput):
+            span = enclosures.of_function(function, Interval(low, high))
+            answers += 1
+            for step in range(21):
+                value = python_value(f"{function}(x)", x=float(low + (high - low) * step / 20))
+                assert span.low - 1e-9 <= value <= span.high + 1e-9
+    assert answers > 5
 
 
 def test_an_uncertain_mass_loses_nothing(tmp_path):

@@ -76,6 +76,8 @@ MISTAKES = {
     "no space after a colon": (cart(dynamics="{x:v, v: a}"), 3, "`x:v`", "space"),
     "two documents": (cart() + "---\n" + cart(), 6, "second document", "`---`"),
     "lines that run together": (cart(safe="\n  x <= 1\n  -1 <= v"), 5, "run together", "`- `"),
+    "second line of a rate": (rate("a\n    - x\n    - 2v"), 7, "`2v`", "`2*v`"),
+    "second line of a block": (cart(safe="|\n  x <= 1\n  y <= 1"), 6, "`y`", "x, v"),
     "missing comma": (cart(safe="[x <= 1\n  -1 <= v]"), 4, "run together", "separate"),
     "Python call": (rate("__import__('os').getcwd()"), 5, "__import__", "not Python"),
     "Python module": (rate("np.sin(x)"), 5, "`np.`", "not Python"),

@@ -19,6 +19,7 @@ from . import sizes
 from .source import Located, Source, quoted, suggestion
 
 _COMMA_HINT = "if that is a decimal comma, write a point: `0.5`, not `0,5`"
+_GAP = 200  # characters of quotes and indentation between two parts of a scalar
 _INTEGER_AT_END = re.compile(r"(?<![\w.^])(?<!\*\*)[0-9]+\Z")
 
 
@@ -61,7 +62,16 @@ class Node:
         except Located:
             raise
         except BadInput as error:
-            raise self.error(str(error)) from None
+            raise self._narrowed(str(error)).error(str(error)) from None
+
+    def _narrowed(self, complaint: str) -> Node:
+        """In an expression of several lines, the part that the complaint quotes first."""
+        quote = re.search("`(.+?)`", complaint)
+        whole = self.source.text[self.start : self.end]
+        if self.scalar is None or quote is None or "\n" not in whole:
+            return self
+        found = re.search(rf"(?<!\w){re.escape(quote[1])}(?!\w)", whole)
+        return replace(self, start=self.start + found.start()) if found else self
 
     def text(self, what: str) -> str:
         if self.scalar is None:
@@ -81,22 +91,20 @@ class Node:
             return list(self.children)
         if "\n" in self.written and not self.written.startswith("|"):
             raise self.error("these lines run together; start each entry of a list with `- `")
-        parts = [part for part in _split(self.scalar) if part[1].strip()]
+        parts = [part for part in _split(self.scalar) if part.strip()]
         limits.at_most(len(parts), sizes.VALUES, "the number of values")
-        if self.written != self.scalar:
-            return [replace(self, scalar=part) for _, part in parts]
-        return [
-            replace(self, scalar=part, start=self.start + at, end=self.start + at + len(part))
-            for at, part in parts
-        ]
+        items, start = [], self.start
+        for part in parts:
+            start = max(start, self.source.text.find(part, start, start + len(part) + _GAP))
+            items.append(replace(self, scalar=part, start=start, end=start + len(part)))
+            start += len(part)
+        return items
 
     def expressions(self) -> list[Node]:
         """`items`, where `0,5*x` must not pass for two of them."""
         items = self.items()
         for left, right in pairwise(items):
-            digits = _INTEGER_AT_END.search((left.scalar or "")[-20:])
-            joined = left.start == right.start or left.end + 1 == right.start
-            if digits and joined and re.match("[0-9]", right.scalar or "") and _same(left, right):
+            if _is_one_number(left, right):
                 raise left.error(
                     f"{quoted(f'{left.scalar},{right.scalar}')} looks like a decimal comma; "
                     "write a point, or put a space after a comma that separates entries"
@@ -137,20 +145,22 @@ class Node:
         return found
 
 
-def _same(left: Node, right: Node) -> bool:
-    """Whether nothing but a comma, not even a quote, lay between two scalars."""
-    return f"{left.scalar},{right.scalar}" in left.source.text[left.start : right.end]
+def _is_one_number(left: Node, right: Node) -> bool:
+    """Whether nothing but a comma, not even a quote, parts an integer from further digits."""
+    before, after = left.scalar or "", right.scalar or ""
+    touch = f"{before},{after}" in left.source.text[left.start : right.end]
+    return touch and after[:1].isdigit() and _INTEGER_AT_END.search(before[-20:]) is not None
 
 
-def _split(text: str) -> Iterator[tuple[int, str]]:
-    """The parts between commas and line ends that are outside brackets, with their positions."""
+def _split(text: str) -> Iterator[str]:
+    """The parts between commas and line ends that are outside brackets."""
     depth = start = 0
     for mark in re.finditer(r"[(),\n]", text):
         depth += {"(": 1, ")": -1}.get(mark[0], 0)
         if mark[0] in ",\n" and depth == 0:
-            yield start, text[start : mark.start()]
+            yield text[start : mark.start()]
             start = mark.end()
-    yield start, text[start:]
+    yield text[start:]
 
 
 def parse(source: Source) -> Node:
