@@ -51,6 +51,12 @@ def test_running_out_of_time_gives_status_3(tmp_path):
     assert not (tmp_path / "out.json").exists()
 
 
+def test_a_crash_is_not_taken_for_a_refutation(tmp_path, monkeypatch):
+    monkeypatch.setattr("cbf_safety_filter.api.verify", lambda *_, **__: 1 / 0)
+    ran = cbf("verify", write(tmp_path, TRUE), "--json")
+    assert (ran.status, ran.json["verdict"], "ZeroDivisionError" in ran.err) == (3, "unknown", True)
+
+
 def test_the_verdict_tells_which_assumptions_the_dynamics_conserve(tmp_path):
     problem = cart(
         states="[x, c, s, z]",

@@ -11,6 +11,7 @@ import io
 import json
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
@@ -50,9 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ImportError as error:
         from ..extras import advice
 
-        if (message := advice(error)) is None:
-            raise
-        return _fail(words, message, BAD_INPUT)
+        message = advice(error)
+        return _fail(words, message, BAD_INPUT) if message else _crashed(words)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
@@ -61,6 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(words, reason, BAD_INPUT)
     except KeyboardInterrupt:
         return _fail(words, "interrupted", _INTERRUPTED)
+    except Exception:
+        return _crashed(words)
 
 
 def synthesize() -> int:
@@ -95,6 +97,12 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     if not words:
         parser.exit(BAD_INPUT, parser.format_help())
     return parser
+
+
+def _crashed(words: Sequence[str]) -> int:
+    """Python's own status for a crash is 1, which a script would take for a refutation."""
+    traceback.print_exc()
+    return _fail(words, "this is a bug in cbf_safety_filter; please report the above", UNKNOWN)
 
 
 def _fail(words: Sequence[str], message: str, status: int) -> int:
