@@ -29,7 +29,7 @@ def generate_launch_description():
                 package="cbf_safety_filter",
                 executable="simulated_plant",
                 namespace=NAMESPACE,
-                parameters=[certificate, {"start": [0.0, 0.0], "nominal": [1.0]}],
+                parameters=[certificate, {"start": [0.0, 0.0], "nominal": [2.0], "period": 0.001}],
                 output="screen",
             ),
             Node(

@@ -8,12 +8,12 @@ from std_msgs.msg import Float64MultiArray
 
 from .frame import certified, given, scenario, set_up, stamped_twist
 
-PLANT = certified("linear", start=[0, 0], nominal=[1])
+PLANT = certified("linear", start=[0, 0], nominal=[2], period=0.001)
 
 
 @scenario(certified("linear"), others={"simulated_plant": PLANT})
 def the_unstable_plant_stays_in_its_disc(probe, node):
-    """Unfiltered, x1 = exp(t) - 1 leaves the disc within 0.7 s, or 350 steps."""
+    """Unfiltered, x1 = 2 exp(t) - 2 leaves the disc within 0.41 s, or 410 steps."""
     states = probe.record("state", Float64MultiArray, lambda m: tuple(m.data), reliable=False)
     probe.until(lambda: len(set(states)) > 800, "800 steps")
     assert 0.15 < max(math.hypot(*x) for x in states) <= 1

@@ -13,8 +13,8 @@ from ..outcome import Verdict
 from .main import PROVED, REFUTED, UNKNOWN
 from .paths import require_writable
 
-START, NOMINAL = [0.0, 0.0], [1.0]
-PERIOD, DURATION = 0.002, 3.0  # seconds
+START, NOMINAL = [0.0, 0.0], [2.0]
+PERIOD, DURATION = 0.001, 2.0  # seconds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
