@@ -3,6 +3,9 @@
 The robot of config/mobile_base.yaml stands at its fence and is driven at it, so every command is
 filtered. The turn rate, which no row limits, numbers the commands. States come at 1 kHz too,
 half a period before each command. The relay is measured before and after the node. Linux only.
+
+Start-up includes the certificate's check. Being heard adds DDS discovery, for which Fast DDS at
+times waits for its next announcement, up to 3 s, with the bare relay too.
 """
 
 import argparse
@@ -19,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from cbf_safety_filter import examples
+from cbf_safety_filter.core import certificate_file
 from cbf_safety_filter.ros.isolation import private_domain
 
 PERIOD, WARM_UP, TAG = 0.001, 2.0, 1e-6
@@ -100,13 +104,11 @@ class Client:
 def running(client, *arguments):
     while client.node.count_publishers("cmd_safe"):
         list(client.until(time.perf_counter() + 0.05))
-    client.started = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], stderr=subprocess.DEVNULL)
-    try:
-        yield process
-    finally:
-        process.terminate()
-        process.wait(20)
+    with subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 def node_arguments(example):
@@ -129,13 +131,15 @@ def measure(client, arguments, seconds):
 
 
 def start_up(client, example):
-    from cbf_safety_filter.core import certificate_file
-
+    """Seconds until the node publishes, and until the client hears a filtered command."""
     certificate = certificate_file.read(examples.path(f"{example}.cert.json"))
     x = [float(certificate.pieces[0].inside[state]) for state in certificate.model.states]
-    with running(client, *node_arguments(example)):
+    with running(client, *node_arguments(example)) as process:
+        started = time.time()
         client.first_answer(x, [0.01] * len(certificate.model.inputs))
-        return time.perf_counter() - client.started
+        heard = time.time()
+        line = next(line for line in process.stderr if b"active: from" in line)
+        return float(re.search(rb"\[([\d.]+)\]", line)[1]) - started, heard - started
 
 
 def main():
@@ -153,7 +157,7 @@ def main():
         node = measure(client, node_arguments("mobile_base"), args.seconds)
         second, _, _ = measure(client, ("-c", RELAY), args.seconds / 4)
         relay = np.concatenate([first, second]), before, after
-        starts = {example: start_up(client, example) for example in args.start_up}
+        starts = {name: [start_up(client, name) for _ in range(5)] for name in args.start_up}
 
     print("| | Commands | Answered | Median (ms) | 99% (ms) | 99.9% (ms) | Memory (MB) |")
     print("|---|---|---|---|---|---|---|")
@@ -162,9 +166,10 @@ def main():
         answered = f"{len(trips)} | {np.isfinite(trips).mean():.3%}"
         print(f"| {name} | {answered} | {times} | {before:.1f} to {after:.1f} |")
     print(f"\nMedian, node over relay: {np.nanmedian(node[0]) / np.nanmedian(relay[0]):.2f}\n")
-    print("| Example | Start to first filtered command (s) |\n|---|---|")
-    for example, seconds in starts.items():
-        print(f"| {example} | {seconds:.2f} |")
+    print("| Start-up, 5 runs | Publishing (s) | First filtered command heard (s) |\n|---|---|---|")
+    for example, runs in starts.items():
+        spans = (f"{np.median(t):.2f} ({min(t):.2f} to {max(t):.2f})" for t in np.transpose(runs))
+        print(f"| {example} | {' | '.join(spans)} |")
 
 
 if __name__ == "__main__":
