@@ -103,7 +103,8 @@ class Client:
 @contextlib.contextmanager
 def running(client, *arguments):
     while client.node.count_publishers("cmd_safe"):
-        list(client.until(time.perf_counter() + 0.05))
+        time.sleep(0.05)
+    list(client.until(time.perf_counter() + 0.05))  # what is left of the last process's answers
     with subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE) as process:
         try:
             yield process

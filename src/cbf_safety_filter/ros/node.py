@@ -118,10 +118,10 @@ class SafetyFilterNode(LifecycleNode):
         """A node that died would leave its last command on the robot, so it carries on."""
         try:
             work()
-        except Exception:
+        except Exception as error:
             if stopping and self._loop and self._idle is None:
                 self._loop.stop()
-                self._loop.supervisor.restart()
+                self._loop.supervisor.restart(f"an unexpected error: {error!r}")
                 time.sleep(_CHORES)
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10)
 

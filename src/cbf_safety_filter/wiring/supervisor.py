@@ -64,11 +64,11 @@ class Supervisor:
         self._repeat_after = 1 / settings["min_output_rate"]
         self.restart()
 
-    def restart(self) -> None:
-        """On activation: no command from before it is acted on."""
+    def restart(self, reason: str = "nothing has arrived") -> None:
+        """On activation or after an error: no command from before it is acted on."""
         self.nominal.forget()
         self._interrupt()
-        self.latest = Decision(self.stop, Status.FAULT, "nothing has arrived")
+        self.latest = Decision(self.stop, Status.FAULT, reason)
         self._counts: tuple[int, int, int] | None = None
         self._problems = ("", "", "")
         self._broken = ""
