@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 
 from .outcome import Outcome
 from .problem import load_problem
 from .sos.deadline import Deadline
 from .specification import Problem
+from .synthesis import run
 from .verification import verdict
 
 Source = Problem | str | os.PathLike[str]
@@ -19,6 +21,22 @@ def verify(
     """Prove or refute the problem's `barriers`, within `timeout` seconds (default 300)."""
     deadline = Deadline.after(verdict.DEFAULT_TIMEOUT if timeout is None else timeout)
     return verdict.verify(_loaded(problem), deadline, progress or _silent)
+
+
+def synthesize(
+    problem: Source,
+    method: str | None = None,
+    timeout: float | None = None,
+    progress: verdict.Progress | None = None,
+) -> Outcome:
+    """Find barriers and prove them. `method` and `timeout` override those under `synthesis`.
+
+    When the time runs out, or on Ctrl-C, the best certificate so far is returned.
+    """
+    loaded = _loaded(problem)
+    options = loaded.synthesis
+    options = replace(options, method=method or options.method, timeout=timeout or options.timeout)
+    return run.synthesize(replace(loaded, synthesis=options), progress or _silent)
 
 
 def _loaded(problem: Source) -> Problem:

@@ -69,20 +69,27 @@ class Grading:
 
 
 def require(
-    program: Program, known: Affine, factors: Factors, equations: Mapping[int, Poly], shape: Grading
+    program: Program,
+    known: Affine,
+    factors: Factors,
+    equations: Mapping[int, Poly],
+    shape: Grading,
+    *first: Block,
 ) -> dict[int, Affine]:
-    """Add known + sigma_0 + sum sigma_k*factor_k + sum q_j*e_j = 0, and return the q_j.
+    """Add known + first + sigma_0 + sum sigma_k*factor_k + sum q_j*e_j = 0, and return the q_j.
 
     A change of sign of some variables that leaves all the data alone may as well leave the
     multipliers alone, which splits each Gram matrix into smaller blocks.
     """
-    symmetry = _SignSymmetry([*known.parts(), *factors.values(), *equations.values()])
+    symmetry = _SignSymmetry(
+        [*known.parts(), *factors.values(), *equations.values(), *(b.factor for b in first)]
+    )
     multipliers = {}
     for index, equation in equations.items():
         even = [m for m in shape.basis(equation, 1) if not symmetry.parity(m)]
         multipliers[index] = program.polynomial(as_polys(even))
         known += multipliers[index] * equation
-    blocks = []
+    blocks = list(first)
     for label, factor in {(): Poly.of(1), **factors}.items():
         classes: dict[frozenset[str], list[Monomial]] = {}
         for m in shape.basis(factor, 2):

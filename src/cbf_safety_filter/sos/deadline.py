@@ -19,6 +19,9 @@ class Deadline:
     def after(seconds: float) -> Deadline:
         return Deadline(time.monotonic() + seconds)
 
+    def within(self, seconds: float) -> Deadline:
+        return Deadline(min(self.end, time.monotonic() + seconds))
+
     @property
     def passed(self) -> bool:
         return time.monotonic() >= self.end

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ..core.polynomial import Monomial, Poly
@@ -71,11 +71,12 @@ class Identity:
 
 @dataclass
 class Program:
-    """Without an objective, the least eigenvalue of all Grams (the margin) is maximised."""
+    """Maximise objective.y - penalty.y^2, or without one the Grams' least eigenvalue (the margin)."""
 
     identities: list[Identity] = field(default_factory=list)
     unknowns: int = 0
     objective: Mapping[int, float] | None = None
+    penalty: dict[int, float] = field(default_factory=dict)
 
     def polynomial(self, basis: Iterable[Poly]) -> Affine:
         """A combination of the basis with new unknown coefficients."""
@@ -94,4 +95,4 @@ class Program:
         for identity in self.identities:
             replaced = [next(supply) for _ in identity.blocks]
             identities.append(Identity(identity.known, tuple(b for b in replaced if b.size)))
-        return Program(identities, self.unknowns, self.objective)
+        return replace(self, identities=identities)

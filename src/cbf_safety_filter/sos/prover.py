@@ -14,7 +14,7 @@ from ..core.proof import NEGATED_TARGET, Obligation, Proof, Term, confirms
 from .cones import Grading, require
 from .deadline import Deadline, OutOfTime
 from .frames import framed
-from .program import Affine, Block, Identity, Program
+from .program import Affine, Block, Program
 from .rationals import normalised, size
 from .rounding import solve_exactly
 from .solvers import TooLarge, solvers_for
@@ -144,10 +144,8 @@ def _attempt(
         factors[NEGATED_TARGET,] = normalised(negated)
     equations = {j: normalised(e) for j, e in view.equations.items()}
     program = Program()
-    multipliers = require(program, Affine(), factors, equations, grading)
-    (identity,) = program.identities
     lead = Block((NEGATED_TARGET,) * power, normalised(negated) ** power, ((),), essential=True)
-    program.identities = [Identity(identity.known, (lead, *identity.blocks))]
+    multipliers = require(program, Affine(), factors, equations, grading, lead)
     exact = solve_exactly(program, deadline)
     if exact is None:
         return None

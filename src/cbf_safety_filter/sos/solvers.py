@@ -62,8 +62,8 @@ def solvers_for(sizes: Sequence[int]) -> list[str]:
     )
 
 
-def solve(system: System, deadline: Deadline, margin: float = 0.0) -> Solution | None:
-    """Maximise the program's objective at a given margin, or without an objective the margin."""
+def solve(system: System, deadline: Deadline, second_opinion: bool = True) -> Solution | None:
+    """Maximise the program's objective, or else the margin. If one solver fails, ask the other."""
     if not system.blocks:
         return None
     x, least = cp.Variable(system.matrix.shape[1]), cp.Variable()
@@ -81,8 +81,10 @@ def solve(system: System, deadline: Deadline, margin: float = 0.0) -> Solution |
         problem = cp.Problem(cp.Maximize(least), [*constraints, least <= 1])
     else:
         value = np.array(list(objective.values())) @ x[list(objective)]
-        problem = cp.Problem(cp.Maximize(value), [*constraints, least == margin])
-    for solver in solvers_for([block.size for block in system.blocks]):
+        if penalty := system.program.penalty:
+            value -= np.array(list(penalty.values())) @ cp.square(x[list(penalty)])
+        problem = cp.Problem(cp.Maximize(value), [*constraints, least == 0])
+    for solver in solvers_for([block.size for block in system.blocks])[: 1 + second_opinion]:
         status = _run(problem, solver, deadline)
         if status in cp.settings.INF_OR_UNB:
             return None

@@ -1,4 +1,7 @@
-"""Search a piece for a state that is unsafe, or at which no input meets the rows."""
+"""Search a piece for a state that is unsafe, or at which no input meets the rows.
+
+`reach` is 0 for a glance at the body of the set, 1 to look far away too, and 2 to be thorough.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,7 @@ from .confirmation import Point, System, confirmed, independent
 from .functions import Functions, deepest
 from .region import Region
 
-_SEARCHES = 12  # local searches from each pool of samples, unless thorough
+_SEARCHES = 12  # local searches from each pool of samples
 _OPEN_SIDE = 5.0  # stands in for a missing input limit when samples are ranked, in chart units
 
 
@@ -35,17 +38,17 @@ class Violation:
     unsafe: bool
 
 
-def unsafe_state(region: Region, deadline: Deadline, thorough: bool = False) -> Violation | None:
+def unsafe_state(region: Region, deadline: Deadline, reach: int = 1) -> Violation | None:
     """A state of the set that breaks a relation under `safe`."""
     own = set(region.inequalities)
     relations = [relation for relation in region.model.safe if relation.poly not in own]
     functions = region.functions([relation.poly for relation in relations])
-    for pool in _pools(region) if relations else ():
+    for pool in _pools(region, reach) if relations else ():
         values = np.nan_to_num(functions(pool), nan=np.inf)
         order = np.argsort(values, axis=0)
         suspects = np.argsort(values.min(axis=0))
         starts = [(k, order[rank % len(pool), k]) for rank in (0, 5, 40) for k in suspects]
-        for k, i in starts if thorough else starts[:_SEARCHES]:
+        for k, i in starts if reach > 1 else starts[:_SEARCHES]:
             deadline.remaining()
             system = System(relations[k].poly, region.inequalities, region.equations)
             if state := _search(region, system, {}, pool[i]):
@@ -58,13 +61,13 @@ def infeasible_state(
     barriers: tuple[Barrier, ...],
     region: Region,
     deadline: Deadline,
-    thorough: bool = False,
+    reach: int = 1,
 ) -> Violation | None:
     """A state of the set at which no input within the limits meets all rows."""
     all_rows = rows(model, barriers)
     idle = tuple(row for row in all_rows if not row.poly.mentions(model.inputs))
     for group in groups(model, all_rows) + ([Group((), idle)] if idle else []):
-        for pool in _pools(region):
+        for pool in _pools(region, reach):
             tried: Counter[object] = Counter()
             for z, weights, ends in _tightest(region, group, pool):
                 kind = (tuple(weights), tuple(ends.values()))
@@ -79,15 +82,15 @@ def infeasible_state(
                     reason = wording.infeasible(model, barriers, state, chosen)
                     return Violation(state, reason, False)
                 searches = sum((n >= 1) + (n >= 4) + (n >= 20) for n in tried.values())
-                if searches >= _SEARCHES * (4 if thorough else 1):
+                if searches >= _SEARCHES * 2**reach // 2:
                     break
     return None
 
 
-def _pools(region: Region) -> Iterator[np.ndarray]:
+def _pools(region: Region, reach: int) -> Iterator[np.ndarray]:
     if region.inner is not None:
         yield region.points
-    if len(region.outposts):
+    if reach and len(region.outposts):
         yield region.outposts
         distance = np.abs(region.outposts).max(axis=1)
         if (distance < 1e-2).any():

@@ -62,8 +62,9 @@ class Functions:
 
     def jacobians(self, z: np.ndarray) -> np.ndarray:
         """Of shape (N, polynomials, variables)."""
-        steps = 1j * _COMPLEX_STEP * np.eye(z.shape[1])
-        return np.stack([self(z + step).imag / _COMPLEX_STEP for step in steps], axis=2)
+        count, n = z.shape
+        stepped = (z[:, None, :] + 1j * _COMPLEX_STEP * np.eye(n)).reshape(-1, n)
+        return self(stepped).imag.reshape(count, n, -1).transpose(0, 2, 1) / _COMPLEX_STEP
 
 
 class _Table:

@@ -13,7 +13,7 @@ from ..core.errors import InvalidCertificate
 from ..core.model import Model
 from ..core.obligations import Claims, Group, groups
 from ..core.polynomial import Poly
-from ..core.proof import Obligation, Proof
+from ..core.proof import Obligation, Proof, confirms
 from ..sos.deadline import Deadline
 from ..sos.prover import MOST_EFFORT, Open, prove_all
 from ..sos.views import Scope
@@ -23,6 +23,7 @@ from .feasibility import arguments
 from .region import Region
 from .timing import with_sampling
 
+_SMALL_PROOF = 16  # monomials: quicker to test again than to search for
 _PADDINGS = (1.03, 1.3, 3.0)
 
 
@@ -37,7 +38,10 @@ def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None =
 
 @dataclass
 class PieceProver:
-    """`hint` is a witness that the caller expects to work; with one, no other argument is tried."""
+    """`hint` is a witness that the caller expects to work; with one, no other argument is tried.
+
+    `earlier` collects proofs by key. Pieces that are alike share many, so they are tried first.
+    """
 
     model: Model
     region: Region
@@ -45,6 +49,7 @@ class PieceProver:
     efforts: range = range(MOST_EFFORT + 1)
     in_union: bool = False
     hint: Mapping[str, Poly] | None = None
+    earlier: dict[str, list[Proof]] = field(default_factory=dict)
     _proofs: dict[str, Proof] = field(default_factory=dict)
     _scope: Scope = field(default_factory=Scope)
 
@@ -79,10 +84,20 @@ class PieceProver:
     def _try(
         self, obligations: Iterable[Obligation], efforts: range, scope: Scope | None = None
     ) -> Open | None:
-        result = prove_all(list(obligations), scope or self._scope, self.deadline, efforts)
+        unproved = []
+        for obligation in obligations:
+            known = self.earlier.get(obligation.key, ())
+            if proof := next((p for p in known if confirms(p, obligation)), None):
+                self._proofs[obligation.key] = proof
+            else:
+                unproved.append(obligation)
+        result = prove_all(unproved, scope or self._scope, self.deadline, efforts)
         if isinstance(result, Open):
             return result
         self._proofs.update(result)
+        for key, proof in result.items():
+            if sum(len(term.basis) for term in proof.terms) <= _SMALL_PROOF:
+                self.earlier.setdefault(key, []).append(proof)
         return None
 
     def _need(self, obligations: Iterable[Obligation], scope: Scope | None = None) -> None:

@@ -42,11 +42,19 @@ class Region:
 
     def projected(self, z: np.ndarray) -> np.ndarray:
         """Points moved onto the assumed equations by Newton's method."""
-        for _ in range(6 if self.equations else 0):
-            with np.errstate(all="ignore"):
-                slopes = np.nan_to_num(self.level.jacobians(z), posinf=0, neginf=0)
-                normal = slopes @ slopes.transpose(0, 2, 1) + 1e-14 * np.eye(len(self.level))
-                z = z - np.einsum("nkv,nkj,nj->nv", slopes, np.linalg.pinv(normal), self.level(z))
+        z = z.copy()
+        for _ in range(8 if self.equations else 0):
+            residual = self.level(z)
+            error = np.abs(residual).max(axis=1)
+            if not (off := (error > 1e-11) & (error < 1e6)).any():
+                break
+            slopes = np.nan_to_num(self.level.jacobians(z[off]), posinf=0, neginf=0)
+            normal = slopes @ slopes.transpose(0, 2, 1)
+            damping = 1e-12 * (1 + np.trace(normal, axis1=1, axis2=2))[:, None, None]
+            normal += damping * np.eye(len(self.level))
+            z[off] -= np.einsum(
+                "nkv,nko->nv", slopes, np.linalg.solve(normal, residual[off, :, None])
+            )
         return z
 
     def scattered(self, count: int, low: float, high: float) -> np.ndarray:

@@ -186,8 +186,8 @@ class _Search:
         if tried and all(c.gains for c in self.candidates):
             barriers, region = tried[0]
             continuous = replace(self.model, timing=None)
-            if found := unsafe_state(region, self.deadline, True) or infeasible_state(
-                continuous, barriers, region, self.deadline, True
+            if found := unsafe_state(region, self.deadline, 2) or infeasible_state(
+                continuous, barriers, region, self.deadline, 2
             ):
                 raise Refuted(found)
         if tried and (piece := self._attempt(*tried[-1], PieceProver.efforts)):

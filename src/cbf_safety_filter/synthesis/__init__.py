@@ -1,0 +1,1 @@
+"""From a model to barriers, one file per method. Every method hands its guesses to `Search`."""

@@ -1,0 +1,256 @@
+"""The convex steps of the search for barriers, on a surrogate.
+
+Each condition `p >= 0 on the set` (a row or an input limit, at the witness) is asked as
+
+    p - sum_j sigma_j*psi_j + rho*Lambda  is a sum of squares,
+
+where Lambda is the sum of the squared monomials, so a design is valid once rho <= 0. This is linear
+in the barriers psi_j, and in the witness and multipliers sigma_j, but not in both together.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..core.barrier import Barrier, allowances, linear_gain
+from ..core.polynomial import Poly
+from ..sos.assembly import System
+from ..sos.cones import Grading, as_polys, monomials, require
+from ..sos.deadline import Deadline
+from ..sos.program import Affine, Block, Identity, Program
+from ..sos.rationals import dyadic
+from ..sos.solvers import solve
+from ..verification.region import Region
+from ..verification.timing import with_sampling
+from .surrogate import Surrogate
+
+_BITS = 40
+_ROW_SLACK = Fraction(1, 100)  # left for the exact proof, the surrogate's error and a sampled loop
+_LIMIT_SLACK = Fraction(1, 2000)
+_SAFE_SLACK = Fraction(1, 200)
+_HELD = Fraction(1, 50)  # each barrier's least value at a state under `contains`
+_TIMING_PADDING = 1.15
+_LEAST_RHO = Fraction(-1, 20)
+_VALID_RHO = Fraction(-1, 10**6)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Barriers, a witness, and a multiplier for each condition and barrier."""
+
+    barriers: Sequence[Poly]
+    witness: Mapping[str, Poly] = field(default_factory=dict)
+    sigmas: Mapping[tuple[int, int], Poly] = field(default_factory=dict)
+    rho: float = np.inf
+
+
+@dataclass(frozen=True)
+class _Condition:
+    """The row of barrier `owner` under `dynamics` (nothing, if None), plus `offset`."""
+
+    owner: int | None
+    dynamics: Mapping[str, Poly]
+    offset: Poly
+    degree: int
+
+
+@dataclass(frozen=True)
+class Alternation:
+    """`bases[j]` spans barrier j, and `guards[i]` is the barrier that keeps safe relation i.
+
+    Every barrier is 1 at `centre`. `allowances` are what the last one's rows owe to the timing.
+    """
+
+    surrogate: Surrogate
+    gain: Fraction
+    bases: Sequence[Sequence[Poly]]
+    guards: Sequence[int]
+    centre: Mapping[str, Fraction]
+    witness_degree: int
+    allowances: Sequence[Poly] = (Poly(),)
+
+    def best_multipliers(self, design: Design, deadline: Deadline) -> Design | None:
+        """Minimise rho over the witness and the multipliers."""
+        return self._step(Design(design.barriers), deadline, False, True)
+
+    def best_barriers(
+        self, design: Design, deadline: Deadline, worth: np.ndarray | None = None
+    ) -> Design | None:
+        """Minimise rho over the barriers, or maximise `worth` of their coefficients while valid."""
+        return self._step(design, deadline, True, False, worth)
+
+    def look_ahead(
+        self, design: Design, deadline: Deadline, worth: np.ndarray, caution: float
+    ) -> Design | None:
+        """A witness and multipliers that suit larger barriers.
+
+        All unknowns move at once in the linearised conditions, held back by `caution`. Plain
+        alternation stalls where neither half can gain alone; this does not.
+        """
+        moved = self._step(design, deadline, True, True, worth, caution)
+        return moved and replace(moved, barriers=design.barriers)
+
+    def timed(self, design: Design) -> Alternation:
+        """With the timing allowances that these barriers would need, and some to spare."""
+        model = self.surrogate.model
+        if model.timing is None:
+            return self
+        region = Region(model, self.surrogate.unit_chart, design.barriers)
+        if region.inner is None:
+            return self
+        plain = tuple(Barrier(b, (linear_gain(self.gain),)) for b in design.barriers)
+        last = with_sampling(model, plain, region, False, _TIMING_PADDING)[-1]
+        return replace(self, allowances=allowances(model, last))
+
+    def gram_sizes(self) -> list[int]:
+        """Of the largest Gram matrix of each condition."""
+        states = self.surrogate.model.states
+        return [Grading(states, condition.degree).gram_size for condition in self._conditions]
+
+    @cached_property
+    def _degrees(self) -> list[int]:
+        return [max(q.degree for q in basis) for basis in self.bases]
+
+    @cached_property
+    def _conditions(self) -> list[_Condition]:
+        model, top = self.surrogate.model, max(self._degrees)
+        found = []
+        for j, basis in enumerate(self.bases):
+            flow = model.flow(Poly.sum(q * Fraction(1, 3 + i * i) for i, q in enumerate(basis)))
+            parts = [flow.derivative(name) for name in model.inputs if name in flow.variables]
+            steered = (part.degree_in(model.states) + self.witness_degree for part in parts)
+            degree = max(top, flow.degree_in(model.states), *steered)
+            names = [name for name in model.disturbances if name in flow.variables]
+            ends = [(model.disturbances[n].low, model.disturbances[n].high) for n in names]
+            for corner in itertools.product(*ends):
+                values = dict(zip(names, corner, strict=True))
+                dynamics = {x: rate.substitute(values) for x, rate in model.dynamics.items()}
+                for allowance in self.allowances if parts else [Poly()]:
+                    offset = -allowance - _ROW_SLACK
+                    found.append(_Condition(j, dynamics, offset, degree + degree % 2))
+        degree = max(top + 2 * (top > 2), self.witness_degree)
+        for name, bounds in model.inputs.items():
+            for slack in bounds.slacks(Poly.variable(name)):
+                found.append(_Condition(None, {}, slack - _LIMIT_SLACK, degree + degree % 2))
+        return found
+
+    def _step(
+        self,
+        design: Design,
+        deadline: Deadline,
+        barriers_move: bool,
+        multipliers_move: bool,
+        worth: np.ndarray | None = None,
+        caution: float = 0.0,
+    ) -> Design | None:
+        """The unknowns are changes to the design. Products of two changes are dropped."""
+        model, program = self.surrogate.model, Program()
+
+        def changing(p: Poly, basis: Sequence[Poly], moves: bool) -> Affine:
+            change = program.polynomial(basis if moves else [])
+            norm = 1 + sum(float(c) ** 2 for c in p.terms.values())
+            if caution:
+                program.penalty |= dict.fromkeys(change.linear, caution / norm)
+            return change + p
+
+        def up_to(degree: int) -> list[Poly]:
+            return as_polys(monomials(model.states, degree))
+
+        pairs = zip(design.barriers, self.bases, strict=True)
+        barriers = [changing(b, basis, barriers_move) for b, basis in pairs]
+        prices = dict(enumerate([] if worth is None else worth.tolist()))
+        witness = {
+            name: changing(
+                design.witness.get(name, Poly()), up_to(self.witness_degree), multipliers_move
+            )
+            for name in model.inputs
+        }
+        rho = program.polynomial([Poly.of(1)]) if worth is None else Affine(Poly.of(_VALID_RHO))
+        sigmas = {}
+        for i, condition in enumerate(self._conditions):
+            p = self._linearised(condition, barriers, witness)
+            for j, b in enumerate(barriers):
+                degree = (condition.degree - self._degrees[j]) // 2 * 2
+                sigma = changing(design.sigmas.get((i, j), Poly()), up_to(degree), multipliers_move)
+                if multipliers_move:
+                    require(program, sigma * -1, {}, {}, Grading(model.states, degree))
+                p += b * -sigma.fixed + Affine(Poly(), sigma.linear) * -b.fixed
+                sigmas[i, j] = sigma
+            self._nonnegative(program, p, condition.degree, rho)
+        if barriers_move:
+            self._keep_in_place(program, barriers, rho, worth is None)
+        if worth is None:
+            _at_least(program, rho, _LEAST_RHO)
+            prices = dict.fromkeys(rho.linear, -1.0)
+        program.objective = prices
+        solution = solve(System(program), deadline, second_opinion=False)
+        if solution is None:
+            return None
+        values = [dyadic(v, _BITS) for v in solution.x[: program.unknowns]]
+        return Design(
+            [b.at(values) for b in barriers],
+            {name: u.at(values) for name, u in witness.items()},
+            {key: sigma.at(values) for key, sigma in sigmas.items()},
+            float(rho.at(values).constant),
+        )
+
+    def _linearised(
+        self, condition: _Condition, barriers: Sequence[Affine], witness: Mapping[str, Affine]
+    ) -> Affine:
+        model = self.surrogate.model
+        now = {name: u.fixed for name, u in witness.items()}
+        whole, p = condition.offset, Affine()
+        if condition.owner is not None:
+            b = barriers[condition.owner]
+            closed = {x: rate.substitute(now) for x, rate in condition.dynamics.items()}
+            whole += model.flow(b.fixed, condition.dynamics) + b.fixed * self.gain
+            p = Affine(
+                Poly(), {i: model.flow(q, closed) + q * self.gain for i, q in b.linear.items()}
+            )
+        for name, u in witness.items():
+            p += Affine(Poly(), u.linear) * whole.derivative(name)
+        return p + whole.substitute(now)
+
+    def _keep_in_place(
+        self, program: Program, barriers: Sequence[Affine], rho: Affine, hold_all: bool
+    ) -> None:
+        """Inside the safe set, 1 at the centre, and holding (or not losing) what `contains` lists."""
+        model = self.surrogate.model
+        for relation, guard in zip(model.safe, self.guards, strict=True):
+            # The barrier is negative where h <= 0. Put so, no unknown multiplies another.
+            degree = max(relation.poly.degree, self._degrees[guard])
+            outside = barriers[guard] * -1 + Poly.of(-_SAFE_SLACK)
+            self._nonnegative(program, outside, degree + degree % 2, rho, -relation.poly)
+        for b in barriers:
+            program.identities.append(Identity(_at(b, self.centre) + Poly.of(-1), ()))
+            for state in model.contains:
+                value = _at(b, state)
+                _at_least(program, value, _HELD if hold_all else min(_HELD, value.fixed.constant))
+
+    def _nonnegative(
+        self, program: Program, p: Affine, degree: int, rho: Affine, *facts: Poly
+    ) -> None:
+        model = self.surrogate.model
+        squares = Poly.sum(q * q for q in as_polys(monomials(model.states, degree // 2)))
+        known = [*facts, *(r.poly for r in model.assume if not r.equation)]
+        factors = {(i,): g for i, g in enumerate(known)}
+        equations = {i: r.poly for i, r in enumerate(model.assume) if r.equation}
+        require(
+            program, (p + rho * squares) * -1, factors, equations, Grading(model.states, degree)
+        )
+
+
+def _at(p: Affine, state: Mapping[str, Fraction]) -> Affine:
+    values = {i: Poly.of(q.evaluate(state)) for i, q in p.linear.items()}
+    return Affine(Poly.of(p.fixed.evaluate(state)), values)
+
+
+def _at_least(program: Program, value: Affine, floor: Fraction) -> None:
+    slack = Block((), Poly.of(1), ((),))
+    program.identities.append(Identity(value * -1 + Poly.of(floor), (slack,)))

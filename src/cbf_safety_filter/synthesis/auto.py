@@ -1,0 +1,52 @@
+"""`auto`: the methods that suit the problem's structure, cheapest first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..core.barrier import relative_degree
+from ..sos.deadline import OutOfTime
+from ..verification.pieces import Unproved
+from ..verification.verdict import Refuted, prove_union
+from . import constraints, descent, growth, half_spaces
+from .search import NotApplicable, Search
+
+_ENOUGH = 0.97  # of the safe set: no method could add much
+
+
+def run(search: Search) -> None:
+    model = search.model
+    if search.problem.barriers:
+        _attempt(search, _given_barriers)
+    obstacles = half_spaces.obstacles(search)
+    high_order = [i for i in obstacles if (relative_degree(model, model.safe[i].poly) or 1) > 1]
+    if high_order:  # the rows of curved obstacles can conflict; those of a cell cannot
+        _attempt(search, half_spaces.run)
+    if not (high_order and search.best):
+        _attempt(search, constraints.run)
+    if obstacles and not high_order and not search.best:
+        _attempt(search, half_spaces.run)
+    if model.points or (search.best and (obstacles or search.share >= _ENOUGH)):
+        return
+    _attempt(search, growth.run)
+    for method in (descent.run_single, descent.run_chain):
+        if not search.best:
+            _attempt(search, method)
+
+
+def _attempt(search: Search, method: Callable[[Search], None]) -> None:
+    try:
+        method(search)
+    except NotApplicable as reason:
+        search.reasons.append(str(reason))
+
+
+def _given_barriers(search: Search) -> None:
+    whole, union = search.problem.model, search.problem.barriers
+    try:
+        pieces = prove_union(
+            whole, union, search.deadline.within(search.seconds / 4), search.progress
+        )
+    except (Unproved, Refuted, OutOfTime) as failure:
+        raise NotApplicable(f"the file's own barriers fail: {failure}") from None
+    search.keep("the file's barriers", pieces)

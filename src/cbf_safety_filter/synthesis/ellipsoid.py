@@ -1,0 +1,127 @@
+"""A large invariant ellipsoid and its linear witness, from the linearisation at a fixed point.
+
+Linear matrix inequalities give the largest ellipsoid that decays at a given rate, within the input
+limits and the safe set, that holds `contains` and keeps the nonlinear states within a given reach.
+Rates and reaches are searched, and judged on the true dynamics.
+"""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+
+from ..core.barrier import Barrier, linear_gain, rows
+from ..core.polynomial import Poly
+from ..verification.timing import with_sampling
+from .fixed_points import FixedPoint
+from .reduction import states_in
+from .search import Guess, Search
+from .volume import WINDOW
+
+_RATES = (0.03, 0.1, 0.25, 0.6, 1.5)  # times the model's own
+_REACHES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03)  # in chart units
+_FREE_INPUT = 10.0  # stands in for a missing limit, in chart units
+_SHARE = 0.95  # of each limit that the ellipsoid may use
+
+
+def ellipsoids(search: Search, point: FixedPoint) -> Iterator[Guess]:
+    """Those that pass a numerical test, the largest first; those that hold `contains` before others."""
+    bent = _nonlinear_states(search)
+    for contain in (True, False) if search.model.contains else (False,):
+        designs = []
+        for rate, reach in itertools.product(_RATES, _REACHES if bent else _REACHES[:1]):
+            search.deadline.remaining()
+            if design := _design(search, point, rate, dict.fromkeys(bent, reach), contain):
+                designs.append(design)
+        for shape, feedback in sorted(designs, key=lambda d: -np.linalg.slogdet(d[0])[1]):
+            search.deadline.remaining()
+            found = Guess(1 - point.quadratic(np.linalg.inv(shape)), point.controller(feedback))
+            if _passes(search, found):
+                yield found
+
+
+def _nonlinear_states(search: Search) -> list[int]:
+    model, bent = search.model, set()
+    for rate in model.dynamics.values():
+        for m in rate.terms:
+            term = Poly({m: Fraction(1)})
+            if term.degree_in([*model.states, *model.inputs]) > 1 or term.mentions(
+                model.state_variables.difference(model.states, model.constants)
+            ):
+                bent |= states_in(model, term)
+    return [i for i, x in enumerate(model.states) if x in bent]
+
+
+def _design(
+    search: Search, point: FixedPoint, rate: float, reach: Mapping[int, float], contain: bool
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The ellipsoid y' inv(Q) y <= 1 and the feedback K, with Y = -K Q."""
+    a, b = (matrix / search.chart.rate for matrix in point.free_system)
+    n, m = b.shape
+    q, y = cp.Variable((n, n), symmetric=True), cp.Variable((max(m, 1), n))
+    flow = a @ q + (b @ y if m else 0) + rate * q
+    constraints = [flow + flow.T << 0]
+    for j, (name, span) in enumerate(search.chart.inputs.items()):
+        bounds = search.model.inputs[name]
+        ends = [
+            float((e - span.middle) / span.radius)
+            for e in (bounds.low, bounds.high)
+            if e is not None
+        ]
+        room = _SHARE * min((abs(end - point.v[j]) for end in ends), default=_FREE_INPUT)
+        constraints.append(
+            cp.bmat([[np.array([[room**2]]), y[j : j + 1]], [y[j : j + 1].T, q]]) >> 0
+        )
+    walls = [row / reach.get(i, WINDOW) for i, row in enumerate(point.tangent)]
+    normals = np.vstack([*walls, _walls(search, point) @ point.tangent / _SHARE])
+    constraints.append(cp.sum(cp.multiply(normals @ q, normals), axis=1) <= 1)
+    for state in search.model.contains if contain else ():
+        offset = point.tangent.T @ (search.chart.locate(state) - point.z) / _SHARE
+        constraints.append(q >> np.outer(offset, offset))
+    problem = cp.Problem(cp.Maximize(cp.log_det(q)), constraints)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            problem.solve(cp.CLARABEL, max_threads=1)
+        except cp.SolverError:
+            return None
+    if q.value is None or y.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
+        return None
+    return q.value, -y.value[:m] @ np.linalg.inv(q.value)
+
+
+def _walls(search: Search, point: FixedPoint) -> np.ndarray:
+    """Rows w with w.dz = 1 tangent to the safe set's boundary, at its nearest points on many rays."""
+    safe = search.safe.functions([relation.poly for relation in search.model.safe])
+    n = len(point.z)
+    rays = np.vstack([np.eye(n), -np.eye(n), np.random.default_rng(0).normal(size=(60, n))])
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    distances = np.geomspace(1e-3, 2 * WINDOW, 600)
+    walls = []
+    for ray in rays:
+        values = safe(point.z + np.outer(distances, ray))
+        if len(outside := np.flatnonzero((values < 0).any(axis=1))):
+            offset = ray * distances[max(outside[0] - 1, 0)]
+            normal = safe.at(point.z + offset)[1][np.argmin(values[outside[0]])]
+            if normal @ offset < 0:
+                walls.append(normal / (normal @ offset))
+    return np.reshape(walls, (-1, n))
+
+
+def _passes(search: Search, ellipsoid: Guess) -> bool:
+    """Whether the set is safe and the witness meets the row with a little to spare."""
+    barriers = (Barrier(ellipsoid.b, (linear_gain(search.gain),)),)
+    region = search.region(barriers)
+    if region.inner is None:
+        return False
+    timed = with_sampling(search.model, barriers, region, False, 1.05)
+    spare = 0.01 * min(search.chart.rate, float(search.gain))
+    shortfalls = (-row.poly.substitute(ellipsoid.witness) for row in rows(search.model, timed))
+    return all(region.maximum(p) < -spare for p in shortfalls) and all(
+        region.maximum(-relation.poly) < 0 for relation in search.model.safe
+    )

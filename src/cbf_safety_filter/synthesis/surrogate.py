@@ -1,0 +1,128 @@
+"""A purely polynomial stand-in for the model, in local units, on which barriers are designed.
+
+Sines, cosines and reciprocals are replaced by polynomial fits. That is only a guide: what comes
+out is proved on the true model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from ..core.interval import Interval
+from ..core.model import Limits, Model, Relation
+from ..core.polynomial import Poly
+from ..sos.cones import as_polys, monomials
+from ..sos.rationals import dyadic, normalised, significant
+from ..verification.chart import Chart
+from ..verification.functions import Functions
+from .reduction import states_in
+from .search import Search
+from .volume import WINDOW
+
+_FIT_ERROR = 2e-3
+_FIT_DEGREE = 5
+_FIT_REACH = 1.3  # how far a fitted state may go, if the safe set does not bound it (radians)
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """`model` is in the coordinates of `chart`, with inputs scaled too and time in units of 1/`rate`."""
+
+    model: Model
+    chart: Chart
+    rate: Fraction
+
+    @property
+    def unit_chart(self) -> Chart:
+        unit = Interval(Fraction(-1), Fraction(1))
+        return Chart(
+            dict.fromkeys(self.model.states, unit), dict.fromkeys(self.model.inputs, unit), 1.0
+        )
+
+    def exported(self, p: Poly) -> Poly:
+        """A polynomial in local coordinates, rounded to decimals, in the user's."""
+        short = Poly({m: round(c, 7) for m, c in p.terms.items()})
+        return short.substitute({x: self.chart.coordinate(x) for x in self.model.states})
+
+    def exported_inputs(self, inputs: Mapping[str, Poly]) -> dict[str, Poly]:
+        spans = self.chart.inputs
+        return {n: self.exported(u) * spans[n].radius + spans[n].middle for n, u in inputs.items()}
+
+
+def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -> Surrogate:
+    """`centre` is in the search's chart. With `bounded`, the safe set is cut to the window."""
+    model, wide = search.model, search.chart
+    polys = [*model.dynamics.values(), *(r.poly for r in (*model.safe, *model.assume))]
+    lifted = sorted(
+        frozenset[str]().union(*(p.variables for p in polys))
+        & model.state_variables - {*model.states, *model.constants}
+    )
+    fitted = set[str]().union(*(states_in(model, Poly.variable(name)) for name in lifted))
+    cloud, walls = search.safe.points.copy(), []
+    for i, x in enumerate(model.states):
+        if search.safe.unbounded[i] and (bounded or x in fitted):
+            middle, reach = 0.0, WINDOW
+            if x in fitted:
+                named = [abs(wide.locate(state)[i] - centre[i]) for state in model.contains]
+                middle = centre[i]
+                reach = max([_FIT_REACH / float(wide.ranges[x].radius), *(1.2 * d for d in named)])
+                cloud[:, i] = middle + reach * np.sin(np.arange(len(cloud)) * (1.0 + i))
+            walls.append(
+                significant(reach, 3) ** 2 - (wide.coordinate(x) - significant(middle, 3)) ** 2
+            )
+    if lifted and not bounded:
+        walls += [r.poly for r in model.assume if not r.equation]
+    values: dict[str, Poly | Fraction] = {n: span.middle for n, span in model.constants.items()}
+    values |= {name: _fit(model, wide, name, cloud) for name in lifted}
+    joint = chart.with_ranges(chart.inputs)
+    rate = significant(wide.rate, 1)
+
+    def local(p: Poly) -> Poly:
+        moved = joint.scaled(p.substitute(values))
+        return Poly({m: significant(c, 12) for m, c in moved.terms.items()})
+
+    def limits(name: str) -> Limits:
+        span, bounds = chart.inputs[name], model.inputs[name]
+        ends = (bounds.low, bounds.high)
+        return Limits(*(None if e is None else (e - span.middle) / span.radius for e in ends))
+
+    timing = model.timing
+    stand_in = Model(
+        model.name,
+        model.states,
+        {x: local(model.dynamics[x]) * (1 / (chart.ranges[x].radius * rate)) for x in model.states},
+        tuple(Relation(normalised(local(p))) for p in (*(r.poly for r in model.safe), *walls)),
+        {name: limits(name) for name in model.inputs},
+        model.disturbances,
+        assume=tuple(replace(r, poly=normalised(local(r.poly))) for r in model.assume),
+        contains=tuple(
+            dict(zip(model.states, (dyadic(v, 30) for v in chart.locate(state)), strict=True))
+            for state in model.contains
+        ),
+        timing=timing
+        and replace(timing, period=timing.period * rate, latency=timing.latency * rate),
+    )
+    return Surrogate(stand_in, chart, rate)
+
+
+def _fit(model: Model, chart: Chart, name: str, cloud: np.ndarray) -> Poly:
+    """The lowest polynomial that follows a lifted variable closely over the cloud."""
+    variable = Poly.variable(name)
+    states = sorted(states_in(model, variable))
+    wanted = Functions(model, chart, [variable], scale=False)(cloud)[:, 0]
+    cloud, wanted = cloud[np.isfinite(wanted)], wanted[np.isfinite(wanted)]
+    coordinates = {x: chart.coordinate(x) for x in states}
+    for degree in range(1, _FIT_DEGREE + 1):
+        basis = [p.substitute(coordinates) for p in as_polys(monomials(states, degree))]
+        table = Functions(model, chart, basis, scale=False)(cloud)
+        weights = np.linalg.lstsq(table, wanted, rcond=None)[0]
+        if np.abs(table @ weights - wanted).max() <= _FIT_ERROR * np.abs(wanted).max():
+            break
+    kept = np.abs(weights) > 1e-4 * np.abs(weights).max()
+    return Poly.sum(
+        p * significant(w, 6) for p, w, k in zip(basis, weights, kept, strict=True) if k
+    )
