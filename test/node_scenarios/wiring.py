@@ -2,10 +2,12 @@
 
 import os
 import signal
+import struct
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters
+from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
@@ -107,6 +109,25 @@ def a_twist_is_filtered_and_its_other_fields_are_dropped(probe, node):
     base.gets(0, 0)
     probe.feed("cmd_vel", TwistStamped)
     assert probe.diagnosis("second publisher", "`probe`")["level"] == ERROR
+
+
+@scenario(set_up("turtlebot3", **{"scans.scan.type": "PointCloud2", "output.type": "Twist"}))
+def a_point_cloud_slows_a_base_that_takes_a_plain_twist(probe, node):
+    def cloud(ahead):
+        fields = [
+            PointField(name=n, offset=4 * i, datatype=7, count=1) for i, n in enumerate("xyz")
+        ]
+        message = PointCloud2(height=1, width=1, fields=fields, point_step=12, row_step=12)
+        message.header.stamp, message.data = probe.stamp(), struct.pack("<3f", ahead, 0, 0)
+        return message
+
+    speeds = probe.record("cmd_vel", Twist, lambda message: message.linear.x)
+    probe.feed("odom", Odometry, lambda: odometry(probe.stamp(), 5.0, 1.0, 2.0))
+    probe.feed("cmd_vel_nominal", TwistStamped, lambda: stamped_twist(probe, 0.2, 0.0))
+    clouds = probe.feed("scan", PointCloud2, lambda: cloud(3.0))
+    probe.coming(speeds, lambda v: v == 0.2, "full speed")
+    clouds.message = lambda: cloud(0.38)
+    probe.coming(speeds, lambda v: 0 < v < 0.15, "slowing")
 
 
 @scenario(set_up("mobile_base"))

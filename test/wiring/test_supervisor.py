@@ -80,6 +80,15 @@ def test_an_exception_in_the_filter_gives_the_stop(monkeypatch):
     assert bench.send("state", numbers(0, 0)).u == [3]
 
 
+def test_a_quaternion_gets_the_sign_of_the_certified_set(proved):
+    shield = proved(
+        "states: [qw]\ninputs: [u]\ndynamics: {qw: u}\nsafe: [qw >= 0.5]\nbarriers: [qw - 0.5]"
+    )
+    bench = Bench(shield, {"sources.o.type": "Odometry", "sources.o.fields.qw": "orientation.w"})
+    for sign in (1, -1):
+        assert bench.send("o", odometry(0, xyzw=(0, 0, 0.6, 0.8 * sign))).x == [0.8]
+
+
 def test_a_failed_assumption_voids_the_guarantee_while_it_lasts(proved):
     bench = Bench(proved(WALL + BARRIER + "inputs: {u: [-1, 1]}\nassume: [x >= -3]"))
     assert "assumption fails" in bench.send("state", numbers(-4)).void

@@ -51,14 +51,19 @@ class StateChannel(Channel):
         else:
             self._read = messages.odometry_reader(self.fields, where)
         self._x, self._places = x, [states.index(state) for state in self.fields]
+        inner = [float(certificate.pieces[0].inside[state]) for state in states]
+        self._quaternion = {
+            place: inner[place]
+            for place, field in zip(self._places, self.fields.values(), strict=True)
+            if field.startswith("orientation.")
+        }
         self._angles = {}
-        for state, field in self.fields.items():
-            rule = settings[f"angles.{state}"]
+        for place, field in zip(self._places, self.fields.values(), strict=True):
+            rule = settings[f"angles.{states[place]}"]
             if rule == "unwrap" or (rule is None and field in ("yaw", "roll")):
-                inner = float(certificate.pieces[0].inside[state])
-                self._angles[states.index(state)] = Angle(inner, continuous=True)
+                self._angles[place] = Angle(inner[place], continuous=True)
             elif rule is not None:
-                self._angles[states.index(state)] = Angle(rule, continuous=False)
+                self._angles[place] = Angle(rule, continuous=False)
         self._track: PoseTrack | None = None
 
     def track_pose(self, base: Mapping[str, str]) -> PoseTrack:
@@ -84,6 +89,10 @@ class StateChannel(Channel):
             self._x[place] = value
         for place, angle in self._angles.items():
             self._x[place] = angle(self._x[place])
+        # q and -q are one attitude, and a certified set may hold only one of them.
+        if sum(self._x[place] * inner for place, inner in self._quaternion.items()) < 0:
+            for place in self._quaternion:
+                self._x[place] = -self._x[place]
 
 
 class State:
