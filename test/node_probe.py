@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from pathlib import Path
 
 import pytest
 import rclpy
@@ -23,14 +24,13 @@ def private_graph():
     with private_domain() as environment, pytest.MonkeyPatch.context() as patch:
         for name, value in environment.items():
             patch.setenv(name, value)
+        for name in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):
+            patch.setenv(name, str(Path(__file__).with_name("quick_discovery.xml")))
         context = rclpy.Context()
         context.init(args=[])
-        # It keeps one DDS participant alive: two new ones can take 3 s to find each other.
-        anchor = rclpy.create_node("anchor", context=context)
         try:
             yield context
         finally:
-            anchor.destroy_node()
             context.shutdown()
 
 

@@ -60,7 +60,7 @@ def best_effort_peers_get_commands_status_diagnostics_and_markers(probe, node):
         assert abs(p.x + p.y * abs(p.y) / 2) < 1.15
 
     shield = SafetyFilter.load(examples.path("double_integrator.cert.json"))
-    edge = max(x / 1000 for x in range(1000) if shield.margin([x / 1000, 0.5]) > 0)
+    edge = max(x / 1000 for x in range(-1000, 1000) if shield.margin([x / 1000, 0.5]) > 0)
     cart.state.message = numbers(edge, 0.5)
     values = probe.diagnosis("filtered")
     assert values["active barriers"] and float(values["share of commands changed"]) > 0

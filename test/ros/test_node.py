@@ -37,17 +37,11 @@ class Process:
             print(self.output(), file=sys.stderr)
 
 
-@pytest.fixture(scope="module")
-def context():
-    with private_graph() as context:
-        yield context
-
-
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_scenario(name, context, tmp_path, monkeypatch):
+def test_scenario(name, tmp_path, monkeypatch):
     scenario = SCENARIOS[name]
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path))
-    with contextlib.ExitStack() as stack:
+    with private_graph() as context, contextlib.ExitStack() as stack:
         processes = [
             stack.enter_context(contextlib.closing(Process(executable, arguments, tmp_path)))
             for executable, arguments in scenario.processes(tmp_path).items()
