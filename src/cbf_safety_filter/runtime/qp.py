@@ -41,6 +41,7 @@ def solve(
         return start, (), _NOMINAL
     for cushion in (CUSHION, 0.0):
         try:
+            u = start
             active = list(last) if last and max(last) < rows.count else [first_broken]
             for _ in range(_GUESSES):
                 if len(active) == 1:

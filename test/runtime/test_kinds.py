@@ -1,0 +1,186 @@
+"""Every kind of certificate, against the core's exact rows and an independent solver."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from filtering import (
+    CONFIG,
+    PROBLEMS,
+    certificate,
+    exact_margin,
+    exact_rows,
+    limits,
+    optimum,
+    proved,
+)
+
+from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter.core.certificate import BestCorner, Farkas, Split, Witness
+from cbf_safety_filter.core.polynomial import Poly
+from cbf_safety_filter.runtime import Route, qp
+
+FREE_CART = """
+states: [x, v]
+inputs: [a]
+dynamics: {x: v, v: a}
+safe: [x <= 1]
+barriers: [{b: 1 - x, gains: [1, s + s^3]}]
+"""
+DIVISION = """
+states: [x]
+inputs: {u: [-3, 3]}
+dynamics: {x: (u + pi/4)/(2 + x)}
+safe: [x^2 <= 1]
+barriers: [{b: 1 - x^2, gains: [1]}]
+"""
+WIND = """
+states: [x, y]
+inputs: {u: [-2, 2], w: [-2, .inf]}
+disturbances: {wind: [-0.2, 0.3], motor: [0.8, 1.1]}
+dynamics: {x: motor*u + wind, y: w}
+safe: [x^2 + y^2 <= 1]
+barriers: [{b: 1 - x^2 - y^2, gains: [2]}]
+weights: {u: 4}
+"""
+SAMPLED_LANES = """
+states: [x, y]
+inputs: {vx: [-1, 1], vy: [-1, 1]}
+dynamics: {x: vx, y: vy}
+safe: [(x - 2)^2 + (y - 2)^2 >= 1]
+timing: {period: 0.02, latency: 0.02}
+barriers: {any_of: [[{b: 0.9 - x, gains: [2]}], [{b: 0.9 - y, gains: [2]}]]}
+"""
+FENCED = (
+    (CONFIG / "turtlebot3.yaml")
+    .read_text()
+    .replace("barriers:", "barriers:\n  - {b: 1.5 - x, gains: [1]}")
+)
+KINDS = {
+    "high order": (FREE_CART, 1.5),
+    "intersection": (PROBLEMS / "verify/wall_with_speed_limit.yaml", 1.5),
+    "union": (PROBLEMS / "verify/two_lanes.yaml", 1.5),
+    "sines": (PROBLEMS / "verify/sine_pendulum.yaml", 0.7),
+    "assumptions": (PROBLEMS / "verify/cruise_control.yaml", 12.0),
+    "division": (DIVISION, 1.2),
+    "disturbances": (WIND, 1.0),
+    "timing, points and a fence": (FENCED, 1.7),
+}
+
+
+def cases(shield, spread, count):
+    """Random (x, nominal, points, holding pieces) in the certified set, by exact arithmetic."""
+    model, pieces = shield.model, shield.certificate.pieces
+    random = np.random.default_rng(0)
+    centre = np.array([float(pieces[0].inside[x]) for x in model.states])
+    size = np.nan_to_num(limits(model)[1], posinf=3.0)
+    while count:
+        x = centre + random.uniform(-1, 1, len(centre)) * spread
+        while shield.margin(x) < 0 and random.uniform() < 0.98:  # ends just inside the boundary
+            x = centre + 0.97 * (x - centre)
+        points = x[:2] + random.uniform(-0.4, 0.4, (random.integers(4), 2)) if model.points else ()
+        margins = [exact_margin(model, piece, x, points) for piece in pieces]
+        assert shield.margin(x, points) == pytest.approx(max(margins), rel=1e-9, abs=1e-12)
+        assert shield.margins([x], points) == pytest.approx([max(margins)], rel=1e-9, abs=1e-12)
+        if max(margins) >= 0 and not shield.broken_assumptions(x):
+            count -= 1
+            holding = [piece for piece, margin in zip(pieces, margins, strict=True) if margin >= 0]
+            yield x, size * random.uniform(-1.3, 1.3, len(size)), points, holding
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_filter_matches_an_independent_solver(kind):
+    problem, spread = KINDS[kind]
+    shield = proved(problem)
+    model, box, shaped = shield.model, limits(shield.model), 0
+    weights = np.array([float(model.weights.get(name, 1)) for name in model.inputs])
+    for x, nominal, points, holding in cases(shield, spread, 80):
+        result = shield.step(x, nominal, points)
+        options = [
+            optimum(*exact_rows(model, p, x, points), *box, nominal, weights) for p in holding
+        ]
+        best = min(options, key=lambda u: weights @ (u - nominal) ** 2)
+        np.testing.assert_allclose(result.u, best, rtol=1e-5, atol=1e-5)
+        assert result.status == ("passed" if (result.u == nominal).all() else "filtered")
+        assert shield.admits(x, result.u, points)
+        assert shield.admits(x, nominal, points) == (result.status == "passed")
+        shaped += not np.allclose(best, np.clip(nominal, *box), atol=1e-4)
+    assert shaped >= 3
+
+
+def fallbacks_meet_the_rows(shield, spread, monkeypatch):
+    monkeypatch.setattr(qp, "solve", lambda *arguments: None)
+    model, (low, high) = shield.model, limits(shield.model)
+    for x, nominal, points, _ in cases(shield, spread, 15):
+        result = shield.step(x, nominal, points)
+        assert (result.status, result.route) == ("filtered", Route.FALLBACK)
+        a, b = exact_rows(model, shield.certificate.pieces[result.piece], x, points)
+        assert (a @ result.u + b >= -1e-11).all()
+        assert (low <= result.u).all() and (result.u <= high).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_when_the_qp_fails_the_proof_supplies_an_input(kind, monkeypatch):
+    problem, spread = KINDS[kind]
+    fallbacks_meet_the_rows(proved(problem), spread, monkeypatch)
+
+
+def argued(problem, argument, monkeypatch):
+    """A filter with another argument for feasibility. Its proofs no longer fit, so no checker."""
+    given = certificate(problem)
+    monkeypatch.setattr("cbf_safety_filter.runtime.filter.check", lambda certificate: 0)
+    return SafetyFilter(replace(given, pieces=(replace(given.pieces[0], arguments=(argument,)),)))
+
+
+def test_each_kind_of_argument_gives_a_fallback(monkeypatch):
+    split = Split(Poly.variable("x"), Witness({"u": Poly.of(-3)}), Witness({"u": Poly.of(3)}))
+    for problem, argument in [
+        (DIVISION, split),
+        (DIVISION, BestCorner()),
+        (FREE_CART, BestCorner()),
+        (FREE_CART, Farkas()),
+        (WIND, Farkas()),
+    ]:
+        fallbacks_meet_the_rows(argued(problem, argument, monkeypatch), 1.0, monkeypatch)
+
+
+def test_a_fallback_that_breaks_a_row_is_a_fault(monkeypatch):
+    shield = argued(DIVISION, Witness({"u": Poly.of(3)}), monkeypatch)
+    monkeypatch.setattr(qp, "solve", lambda *arguments: None)
+    result = shield.step([0.99], [3.0])
+    assert (result.status, result.u.tolist()) == ("fault", [0.0])
+
+
+def test_a_high_order_row_is_the_one_worked_out_by_hand():
+    x, v = 0.2, 0.5
+    psi = -v + (1 - x)
+    assert proved(FREE_CART).step([x, v], [9]).u == pytest.approx([-v + psi + psi**3])
+
+
+def test_a_row_holds_for_the_worst_wind_and_motor():
+    # -2*0.9*(motor*u + wind) + 2*(1 - 0.81) >= 0 is hardest at wind 0.3 and, as u < 0, motor 0.8.
+    assert proved(WIND).step([0.9, 0], [2, 0]).u == pytest.approx([(0.19 / 0.9 - 0.3) / 0.8, 0])
+
+
+def test_a_union_lets_the_robot_pass_from_one_piece_to_another():
+    shield, x, pieces = proved(PROBLEMS / "verify/two_lanes.yaml"), np.array([0.0, 3.0]), []
+    for _ in range(800):
+        result = shield.step(x, [1, -0.5])
+        x = x + 0.01 * (result.u + np.array([0.5, 0]))
+        pieces.append(result.piece)
+        assert min(x) <= 0.9
+    assert (pieces[0], pieces[-1]) == (0, 1) and x[0] > 3
+
+
+def test_with_latency_a_piece_is_entered_only_at_its_entry_level():
+    shield = proved(SAMPLED_LANES)
+    level = float(shield.certificate.pieces[1].barriers[0].sampling.entry[0])
+    assert shield.step([0.85, 2.0], [1, 0]).piece == 0
+    shallow, deep = [0.85, 0.9 - 0.9 * level], [0.85, 0.9 - 1.1 * level]
+    assert shield.step(shallow, [1, 0]).status == "filtered"
+    assert not shield.admits(deep, [1, 0])  # only a step changes the piece
+    result = shield.step(deep, [1, 0])
+    assert (result.status, result.piece) == ("passed", 1)
+    assert shield.step(shallow, [1, 0]).piece == 1
+    assert shield.step([np.nan, 0], [1, 0]).status == "fault"
+    assert shield.step(shallow, [1, 0]).piece == 1
