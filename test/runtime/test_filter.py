@@ -49,7 +49,7 @@ def test_an_unusable_state_is_a_fault_that_is_then_forgotten(state):
     shield = proved(WALL.replace("[-1, 1]", "[-1, -0.25]"))
     result = shield.step(state, [-1])
     assert (result.status, result.u.tolist()) == ("fault", [-0.25]) and result.reason
-    assert math.isnan(shield.margin(state)) and not shield.admits(state, [-1])
+    assert math.isnan(shield.margin(state))
     assert shield.step([0], [-1]).status == "passed"
 
 
@@ -117,6 +117,14 @@ def test_assumptions_are_watched():
     assert len(shield.broken_assumptions([np.nan, 500])) == 2
 
 
+def test_where_a_failed_assumption_leaves_no_input_it_does_its_best():
+    shield = proved(WALL.replace("x: u", "x: u + tide, tide: 0").replace("[x]", "[x, tide]")
+                    + "assume: [tide <= 0.5]")  # fmt: skip
+    result = shield.step([0.9, 3], [1])
+    assert (result.status, result.u.tolist()) == ("recovering", [-1])
+    assert result.margin > 0 and "assumption" in result.reason
+
+
 def test_recovery_saturates_only_the_inputs_that_help():
     shield = proved(PLANE.replace("x + y <=", "x <=").replace(" - y,", ","))
     assert shield.step([9, 0], [1, 0.3]).u.tolist() == [-1, 0.3]
@@ -161,6 +169,18 @@ def test_the_margin_has_the_exact_sign_at_the_boundary():
     edge = math.sqrt(0.1)
     for x in edge + math.ulp(edge) * np.arange(-4, 5):
         assert (shield.margin([x]) >= 0) == (Fraction(x) ** 2 <= Fraction(1, 10))
+
+
+def test_the_margin_has_the_exact_sign_far_along_an_unbounded_set():
+    shield = proved(PLANE.replace("x + y <= 1", "x + 0.1*y <= 1").replace("- y,", "- 0.1*y,"))
+    for y in np.random.default_rng(0).uniform(1e9, 1e12, 100):
+        x = 1 - 0.1 * y
+        assert (shield.margin([x, y]) >= 0) == (Fraction(x) + Fraction(y) / 10 <= 1)
+
+
+def test_a_margin_too_small_for_a_float_keeps_its_sign():
+    shield = proved(WALL.replace("1 - x", "-x^3").replace("x <= 1", "x^3 <= 0"))
+    assert shield.margin([1e-200]) < 0 <= shield.margin([-1e-200])
 
 
 def test_a_state_driven_at_the_boundary_for_ever_never_rounds_across_it():

@@ -102,8 +102,6 @@ def test_the_filter_matches_an_independent_solver(kind):
         best = min(options, key=lambda u: weights @ (u - nominal) ** 2)
         np.testing.assert_allclose(result.u, best, rtol=1e-5, atol=1e-5)
         assert result.status == ("passed" if (result.u == nominal).all() else "filtered")
-        assert shield.admits(x, result.u, points)
-        assert shield.admits(x, nominal, points) == (result.status == "passed")
         shaped += not np.allclose(best, np.clip(nominal, *box), atol=1e-4)
     assert shaped >= 3
 
@@ -178,7 +176,6 @@ def test_with_latency_a_piece_is_entered_only_at_its_entry_level():
     assert shield.step([0.85, 2.0], [1, 0]).piece == 0
     shallow, deep = [0.85, 0.9 - 0.9 * level], [0.85, 0.9 - 1.1 * level]
     assert shield.step(shallow, [1, 0]).status == "filtered"
-    assert not shield.admits(deep, [1, 0])  # only a step changes the piece
     result = shield.step(deep, [1, 0])
     assert (result.status, result.piece) == ("passed", 1)
     assert shield.step(shallow, [1, 0]).piece == 1

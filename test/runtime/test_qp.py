@@ -55,7 +55,7 @@ def test_every_route_gives_the_optimum_of_an_independent_solver(kind, monkeypatc
             found.append(answer(case, solvers[0], last=found[0][1]))
             found.append(answer(case, solvers[0], last=random.integers(count + 1, size=2).tolist()))
             with monkeypatch.context() as patch:
-                patch.setattr(qp, "_GUESSES", 0)
+                patch.setattr(qp, "GUESSES", 0)
                 found += [answer(case, solver) for solver in solvers]
             best = optimum(*case)
             for u, _, route in found:

@@ -78,6 +78,9 @@ class Table:
         self.arity = len(model.states) + len(extra)
         self.scales = np.abs(matrix).max(axis=1)
         """The largest coefficient of each polynomial."""
+        self.norms = np.abs(matrix).sum(axis=1)
+        """Times the reach of a state, each bounds the sum of the sizes of a polynomial's terms."""
+        self._farthest = _LARGEST / float(self.norms.max(initial=1.0))
         self._matrix: Any = np.asfortranarray(matrix)
         if matrix.size > max(_SPARSE_FROM, 10 * np.count_nonzero(matrix)):
             from scipy.sparse import csr_matrix
@@ -94,19 +97,22 @@ class Table:
 
     def __call__(self, x: Sequence[float]) -> np.ndarray:
         """The values at one state. Raises ArithmeticError on overflow or division by zero."""
+        return self.array(self.monomials(x)[0])
+
+    def monomials(self, x: Sequence[float]) -> tuple[list[float], float]:
+        """The monomials at one state, and its reach: a bound on the size of each."""
         monomials = self._of_floats(*x)
-        if not math.hypot(*monomials) < _LARGEST:
+        reach = math.hypot(*monomials)
+        if not reach < self._farthest:
             raise OverflowError("the state is too large")
+        return monomials, reach
+
+    def array(self, monomials: list[float]) -> np.ndarray:
         return self._matrix.dot(np.array(monomials))
 
-    def floats(self, x: Sequence[float]) -> list[float]:
+    def floats(self, monomials: list[float]) -> list[float]:
         """The same as a list, which is quicker if the table `is_small`."""
-        if self._product is None:
-            return self(x).tolist()
-        values = self._product(*self._of_floats(*x))
-        if not math.hypot(*values) < _LARGEST:
-            raise OverflowError("the state is too large")
-        return values
+        return self._product(*monomials) if self._product else self.array(monomials).tolist()
 
     def sizes(self, x: Sequence[float]) -> np.ndarray:
         """For each polynomial, the sum of the sizes of its terms."""

@@ -26,7 +26,7 @@ from .piece import FloatPiece, Place
 from .recovery import Recovery
 from .relations import Relations
 from .result import Result, Route, Status
-from .rows import CONFIRMED, Rows, confirm
+from .rows import Rows
 from .solvers import SOLVERS
 from .union import Union
 
@@ -38,6 +38,7 @@ _BY_ROUTE = {
 _BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
 _OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
+_UNASSUMED = Status.RECOVERING, "no input meets the rows, so an assumption does not hold"
 
 
 class SafetyFilter:
@@ -105,22 +106,6 @@ class SafetyFilter:
         except (Unusable, ArithmeticError):
             return math.nan
 
-    def admits(self, x: Any, u: Any, points: Any = None) -> bool:
-        """Whether x is in the certified set and u meets the limits and the rows in force there."""
-        model = self.model
-        if points is None and model.points:
-            return False
-        try:
-            x, u = vector(x, model.states, "the state"), vector(u, model.inputs, "the command")
-            margin, places = self._choices(x, point_table(points, model.points))
-        except (Unusable, ArithmeticError):
-            return False
-        if model.timing and model.timing.latency:
-            places = places[:1]  # only `step` may move to another piece
-        if not (margin >= 0 and self._inputs.hold(u)):
-            return False
-        return any(confirm(rows, self._inputs, u)[1] == CONFIRMED for *_, rows in places)
-
     def broken_assumptions(self, x: Any) -> list[str]:
         """The relations under `assume` that do not hold at x. The guarantee needs all of them."""
         return self._relations.broken_assumptions(x)
@@ -144,20 +129,24 @@ class SafetyFilter:
 
     def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
         margin, places = self._choices(x, points)
-        piece = places[0][1]
+        piece, recovery = places[0][1], None
         if margin >= 0:
             answer = self._within(places[0], x, points, nominal)
             if len(places) > 1:
                 piece, answer = self._least_intervention(places, answer, x, points, nominal)
+            if answer is None and self.model.assume:
+                recovery = _UNASSUMED
         elif margin < 0:
-            answer = self._recovery(places[0], x, points, nominal)
+            recovery = _OUTSIDE
         else:
             raise OverflowError
+        if recovery:
+            answer = self._recovery(places[0], x, points, nominal)
         if answer is None or not math.isfinite(sum(answer[0])):
             return self._fault("no input could be confirmed against the rows", margin)
         self._current = piece.index
         u, active, route = answer
-        status, reason = _BY_ROUTE.get(route, _BY_A_ROW) if margin >= 0 else _OUTSIDE
+        status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
         if not reason and u != nominal and not self._inputs.hold(nominal):
             status, reason = _PAST_A_LIMIT
         barriers = piece.barriers_of(active, points) if active else ()

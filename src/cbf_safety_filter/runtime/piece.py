@@ -19,8 +19,6 @@ from .evaluation import ROUNDING, Table, centre_for, to_float
 from .points import Lowest, PointTable
 from .rows import FewRows, Rows
 
-_NEAR = 1e-9  # a margin this small, relative to the links' coefficients, may have the wrong sign
-
 Place = tuple[float, "FloatPiece", Any, Rows]
 """A piece as seen from a state: its margin, itself, the values of its links, and its rows."""
 
@@ -50,12 +48,12 @@ class FloatPiece:
         self.centre = centre_for(model, [link.poly for link in links], piece.inside)
         self._fixed = Table(model, self._polys(self.fixed_links, self.fixed_rows), self.centre)
         self._sensed = None
-        scales = self._fixed.scales[: len(self.fixed_links)].tolist()
+        norms = self._fixed.norms[: len(self.fixed_links)].tolist()
         if self.sensed_links:
             polys = self._polys(self.sensed_links, self.sensed_rows)
             self._sensed = PointTable(model, polys, self.centre)
-            scales += self._sensed.scales[: len(self.sensed_links)].tolist()
-        self._near = _NEAR * max(scales, default=0.0)
+            norms += self._sensed.norms[: len(self.sensed_links)].tolist()
+        self._error = ROUNDING * max(norms, default=0.0)  # of any link, for each unit of reach
         self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
         self._lowest_row = None
         if self._fixed.is_small and self.fixed_rows and not self.sensed_links:
@@ -65,20 +63,22 @@ class FloatPiece:
     def at(self, x: Sequence[float], points: np.ndarray | None) -> Place:
         split = self._split
         links: Any
+        monomials, reach = self._fixed.monomials(x)
         if self._lowest_row:
-            entries = self._fixed.floats(x)
+            entries = self._fixed.floats(monomials)
             links = entries[:split]
             rows: Rows = FewRows(entries[split:], len(self.fixed_rows), self._lowest_row)
             margin = min(links)
         else:
-            values = self._fixed(x)
+            values = self._fixed.array(monomials)
             if points is None or self._sensed is None:
                 links, matrix = values[:split], values[split:].reshape(self._height, -1)
             else:
-                links, matrix = self._joined(values, self._sensed(x, points))
+                sensed, further = self._sensed.with_reach(x, points)
+                (links, matrix), reach = self._joined(values, sensed), max(reach, further)
             rows = Rows(matrix)
             margin = links.item(links.argmin()) if len(links) else math.inf
-        if -self._near <= margin <= self._near:
+        if abs(margin) <= self._error * reach:
             links = self._with_exact_signs(np.array(links), x, points)
             margin = float(links.min())
         return margin, self, links, rows
@@ -152,5 +152,6 @@ class FloatPiece:
                 which, point = divmod(i - self._split, len(points))
                 link = self.sensed_links[which]
                 where.update(zip(model.points, map(Fraction, points[point].tolist()), strict=True))
-            links[i] = float(model.enclose(link.poly, where).middle)
+            value = model.enclose(link.poly, where).middle
+            links[i] = min(float(value), -math.ulp(0.0)) if value < 0 else float(value)
         return links

@@ -36,10 +36,18 @@ class PointTable:
         self._coefficients = Table(model, coefficients, centre)
         self._shape = (len(polys), len(basis))
         self.scales = self._coefficients.scales.reshape(self._shape).max(axis=1)
+        self.norms = self._coefficients.norms.reshape(self._shape).sum(axis=1)
 
     def __call__(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
         """Shape (polynomials, N), for points of shape (N, coordinates)."""
-        return self._coefficients(x).reshape(self._shape).dot(self._monomials(x, points))
+        return self.with_reach(x, points)[0]
+
+    def with_reach(self, x: Sequence[float], points: np.ndarray) -> tuple[np.ndarray, float]:
+        """The same, and a bound on the size of every monomial of the state and a point."""
+        of_state, reach = self._coefficients.monomials(x)
+        of_points = self._monomials(x, points)
+        values = self._coefficients.array(of_state).reshape(self._shape).dot(of_points)
+        return values, reach * math.sqrt(np.vdot(of_points, of_points))
 
     def sizes(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
         """For each polynomial and point, the sum of the sizes of its terms."""

@@ -24,7 +24,7 @@ A state that is driven at the boundary for ever then settles short of it by more
 """
 
 _NOMINAL, _ONE_ROW = Route.NOMINAL, Route.ONE_ROW  # a member of an enum is slow to look up
-_GUESSES = 3  # active sets tried before the solver is called
+GUESSES = 3  # active sets tried before the solver is called
 _BINDING = 0.03  # rows this near the solver's answer, relative to its length, are taken to bind
 
 
@@ -43,7 +43,7 @@ def solve(
         try:
             u = start
             active = list(last) if last and max(last) < rows.count else [first_broken]
-            for _ in range(_GUESSES):
+            for _ in range(GUESSES):
                 if len(active) == 1:
                     u = onto_row(rows.row(active[0]), inputs, nominal, start, cushion)
                     active, route = [] if u is start else active, _ONE_ROW

@@ -9,7 +9,7 @@ import numpy as np
 class Status(str, Enum):
     PASSED = "passed"  # the nominal command meets every row and limit
     FILTERED = "filtered"  # it was changed so that it does
-    RECOVERING = "recovering"  # the state is outside the certified set
+    RECOVERING = "recovering"  # the state is outside the certified set, or of its assumptions
     FAULT = "fault"  # an argument is unusable, or no input could be confirmed
 
     def __str__(self) -> str:
