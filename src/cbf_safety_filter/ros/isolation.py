@@ -10,6 +10,16 @@ from collections.abc import Iterator
 
 _DOMAINS = range(20, 101)  # people pick low ones, and higher ones meet the ephemeral ports
 _FIRST_PARTICIPANT, _UNUSED = 10, 249  # among a domain's 250 UDP ports, which start at 7400
+# Each of these can name a peer on another host, which the discovery range does not rule out.
+_OF_THE_USER = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS2_EASY_MODE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "CYCLONEDDS_URI",
+)
 
 
 @contextlib.contextmanager
@@ -27,8 +37,8 @@ def private_domain() -> Iterator[dict[str, str]]:
             yield {
                 "ROS_DOMAIN_ID": str(domain),
                 "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-                "ROS_STATIC_PEERS": "",
-                "ROS_DISCOVERY_SERVER": "",
+                "SKIP_DEFAULT_XML_FILE": "1",  # a Fast DDS profile in the current folder
+                **{name: "" for name in _OF_THE_USER if name in os.environ},
                 **humble,
             }
             return
