@@ -22,10 +22,11 @@ HAS_ROS_WHEELS = (
 )
 HAS_MUJOCO_WHEELS = "sys_platform != 'darwin' or platform_machine == 'arm64'"
 
+SOLVERS = ["clarabel", "cvxpy>=1.4", "scs"]
 PLOT = ["matplotlib>=3.5"]
 YAML = ["pyyaml>=5.4"]
 EXTRAS = {
-    "offline": ["clarabel", "cvxpy>=1.4", "mpmath>=1.2", "scs", "sympy>=1.9", *PLOT, *YAML],
+    "offline": [*SOLVERS, "joblib", "mpmath>=1.2", "sympy>=1.9", *PLOT, *YAML],
     "replay": ["rosbags>=0.10.11", *PLOT, *YAML],
     "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
     "ros-jazzy": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],

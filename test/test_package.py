@@ -1,7 +1,9 @@
 """What each side may import, and what the package says about itself."""
 
+import ast
 import json
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,6 +29,21 @@ def test_a_robot_needs_none_of_the_offline_tools():
 def test_help_loads_nothing_but_the_standard_library(words):
     ran = cbf_without(None, *words)
     assert (ran.status, ran.out.startswith("usage: cbf")) == (0, True)
+
+
+def test_each_library_that_the_package_imports_is_declared():
+    setup = (ROOT / "setup.py").read_text().replace("pyyaml", "yaml")
+    known = {*re.findall(r'"(\w+)(?:>=[\d.]+)?"', setup)}
+    known |= {*re.findall(r"<exec_depend>(\w+)<", (ROOT / "package.xml").read_text())}
+    imported = set()
+    for file in (ROOT / "src").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name.partition(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    assert "cvxpy" in imported
+    assert imported - known - sys.stdlib_module_names == set()
 
 
 def test_the_version_is_the_same_everywhere():

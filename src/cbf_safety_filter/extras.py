@@ -9,7 +9,7 @@ from urllib.parse import unquote, urlparse
 
 _PACKAGE = "cbf_safety_filter"
 _MODULES = {
-    "offline": ("clarabel", "cvxpy", "matplotlib", "mpmath", "scs", "sympy", "yaml"),
+    "offline": ("clarabel", "cvxpy", "joblib", "matplotlib", "mpmath", "scs", "sympy", "yaml"),
     "replay": ("rosbags",),
     "ros": ("rclpy",),
     "daqp": ("daqp",),
