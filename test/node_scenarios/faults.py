@@ -66,6 +66,17 @@ def outside_the_certified_set_it_recovers(probe, node):
     cart.is_braked()
 
 
+@scenario(set_up("mobile_base"))
+def when_the_solver_fails_the_fallback_meets_the_rows(probe, node):
+    """Beside a command of 1e200, floats lose the rows. At the fence they allow v <= 2 * 0.05."""
+    base = Base(probe)
+    probe.feed("odom", Odometry, lambda: odometry(probe.stamp(), x=1.95))
+    probe.feed("cmd_vel_nominal", Twist, twist(1e200, 0.25))
+    assert probe.diagnosis("the solver failed")["level"] >= WARN
+    probe.coming(base.commands, lambda u: u[0] > 0, "a fallback other than the stop")
+    assert all(-0.5 <= v <= 0.1 and abs(w) <= 1.5 for v, w in base.commands)
+
+
 @scenario(set_up("joint"))
 def a_joint_is_found_by_name_and_missed_when_absent(probe, node):
     def joints(names, positions, velocities):

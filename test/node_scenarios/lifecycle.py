@@ -1,28 +1,34 @@
 """Starting, stopping and changing the node."""
 
+import contextlib
 import json
+import math
 import os
 import signal
 
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import TwistStamped
 from lifecycle_msgs.msg import Transition
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import LaserScan
 
 from cbf_safety_filter import examples
 
-from .frame import ERROR, Cart, certified, given, scenario
+from .frame import ERROR, Base, Cart, certified, given, odometry, scenario, set_up, twist
 
 CONFIGURE, CLEANUP = Transition.TRANSITION_CONFIGURE, Transition.TRANSITION_CLEANUP
 ACTIVATE, DEACTIVATE = Transition.TRANSITION_ACTIVATE, Transition.TRANSITION_DEACTIVATE
 STOPPING = certified("double_integrator", stop_command=[-0.25])
 
 
-def _ends_with(cart, stop):
+def _ends_with(robot, stop):
     """The node has stopped sending, although commands and states still come."""
-    cart.probe.until(lambda: cart.commands[-1] == stop, "the stop")
-    cart.probe.watch(0.2)
-    assert cart.commands[-1] == stop
-    cart.commands.clear()
-    cart.probe.watch(0.15)
-    assert not cart.commands
+    robot.probe.until(lambda: robot.commands[-1] == stop, "the stop")
+    robot.probe.watch(0.2)
+    assert robot.commands[-1] == stop
+    robot.commands.clear()
+    robot.probe.watch(0.15)
+    assert not robot.commands
 
 
 def _signalled(probe, node, number):
@@ -42,6 +48,26 @@ def sigint_ends_with_the_stop(probe, node):
 @scenario(STOPPING)
 def sigterm_ends_with_the_stop(probe, node):
     _signalled(probe, node, signal.SIGTERM)
+
+
+@scenario(set_up("turtlebot3", stop_command=[0, 0.5], state_timeout=100, scan_timeout=100))
+def signals_in_the_midst_of_filtering_end_with_the_stop(probe, node):
+    """Each signal follows a burst of commands, each to be filtered against 15,000 points."""
+    beams, base = 15_000, Base(probe)
+    scan = LaserScan(angle_increment=math.tau / beams, range_min=0.1, range_max=3.0)
+    scan.ranges = [0.35] * beams
+    probe.feed("odom", Odometry, odometry(Time()))
+    probe.feed("scan", LaserScan, scan)
+    nominal = probe.feed("cmd_vel_nominal", TwistStamped, TwistStamped(twist=twist(0.22, 0.0)))
+    probe.coming(base.commands, lambda u: 0 < u[0] < 0.2, "a filtered command")
+    with contextlib.suppress(ProcessLookupError):
+        for number in (0, signal.SIGINT, signal.SIGTERM, signal.SIGINT):  # 0 sends nothing
+            for _ in range(30):
+                nominal.publisher.publish(nominal.message)
+            os.kill(node.pid, number)
+    probe.until(lambda: node.exit_status() is not None, "the exit")
+    assert node.exit_status() == 0
+    _ends_with(base, (0, 0.5))
 
 
 @scenario([*STOPPING, *given(autostart="false", nominal_timeout=100)])

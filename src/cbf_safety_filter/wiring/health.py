@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Sequence
 from enum import IntEnum
 
-from ..runtime import Status
+from ..runtime import Route, Status
 from .channels import Now
 from .supervisor import Decision, Supervisor
 
@@ -38,7 +38,7 @@ class Health:
         self._seconds: deque[float] = deque(maxlen=_WINDOW)
         self._changed: deque[bool] = deque(maxlen=_WINDOW)
         self._faults, self._last_fault, self._in_fault = 0, "", True
-        self._unreported = ""
+        self._unreported = self._unreported_fallback = ""
 
     def record(self, decision: Decision, seconds: float) -> None:
         fault = decision.status is Status.FAULT
@@ -46,13 +46,15 @@ class Health:
             self._faults += 1
             self._last_fault = self._unreported = decision.reason
         self._in_fault = fault
+        if decision.route is Route.FALLBACK:
+            self._unreported_fallback = decision.reason
         if not fault:
             self._seconds.append(seconds)
         if decision.send and decision.nominal is not None:
             self._changed.append(decision.status is not Status.PASSED)
 
     def findings(self) -> list[Finding]:
-        """What is wrong now. A fault that ended since the last call is told once."""
+        """What is wrong now. A fault or solver failure since the last call is told once."""
         latest, found = self._supervisor.latest, []
         if latest.status is Status.FAULT:
             found.append((Level.ERROR, latest.reason))
@@ -62,7 +64,9 @@ class Health:
             found.append((Level.WARN, latest.reason))
         if self._unreported and latest.status is not Status.FAULT:
             found.append((Level.WARN, f"back from a fault: {self._unreported}"))
-        self._unreported = ""
+        if self._unreported_fallback:
+            found.append((Level.WARN, self._unreported_fallback))
+        self._unreported = self._unreported_fallback = ""
         if latest.void:
             found.append((Level.WARN, f"the guarantee is void: {latest.void}"))
         if latest.nominal is not None and (dropped := self._supervisor.nominal.dropped):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ..core.errors import BadInput
 from ..core.model import Model
-from ..runtime import SafetyFilter, Status
+from ..runtime import Route, SafetyFilter, Status
 from .assumptions import TimingWatch
 from .channels import Channel, NominalChannel, Now
 from .messages import CommandFormat
@@ -32,6 +32,7 @@ class Decision(NamedTuple):
     margin: float = math.nan
     piece: int = -1
     active: tuple[int, ...] = ()
+    route: Route = Route.NONE
     void: str = ""
     send: bool = True
 
@@ -129,7 +130,7 @@ class Supervisor:
         wanted = self.stop if nominal is None else nominal
         r = self.shield.step(x, wanted, self.obstacles.points())
         u = self.stop if r.status is Status.FAULT else r.u.tolist()
-        return Decision(u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active)
+        return Decision(u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active, r.route)
 
     def _without_scan(self, x: list[float], reason: str) -> Decision:
         """Stop, minding the remembered obstacles, but never recover blindly."""
