@@ -35,7 +35,8 @@ def safety_filter(context):
         Node(
             package="cbf_safety_filter",
             executable="safety_filter",
-            namespace=namespace or None,
+            name="safety_filter",  # or a file's section for this name outranks the arguments
+            namespace=namespace,
             parameters=parameters,
             output="screen",
         )

@@ -146,22 +146,25 @@ def input_and_output_on_one_topic_are_refused(probe, node):
     assert probe.lifecycle_state() == "unconfigured"
 
 
-def _file_with_integers(folder):
+def _two_files(folder):
     (folder / "robot.yaml").write_text(
         "/**:\n  ros__parameters:\n"
         f"    certificate: {examples.path('mobile_base.cert.json')}\n"
         "    min_output_rate: 100\n    stop_command: [0, 0.5]\n    weights: [1, 2]\n"
     )
-    return ["--params-file", str(folder / "robot.yaml")]
+    (folder / "misnamed.yaml").write_text("safety_fitler: {ros__parameters: {state_timeout: 1}}")
+    return [w for name in ("robot", "misnamed") for w in ("--params-file", f"{folder / name}.yaml")]
 
 
-@scenario(_file_with_integers)
-def parameters_are_described_and_integers_serve_as_decimals(probe, node):
+@scenario(_two_files)
+def parameters_are_described_integers_serve_and_an_ignored_file_is_named(probe, node):
     commands = probe.record("cmd_safe", Float64MultiArray, lambda m: list(m.data))
     probe.coming(commands, lambda u: u == [0, 0.5], "the stop command")
     request = DescribeParameters.Request(names=["min_output_rate", "state_timeout"])
     rate, timeout = probe.call(DescribeParameters, "describe_parameters", request).descriptors
     assert "Hz" in rate.description and "stale" in timeout.description
+    probe.until(lambda: "misnamed.yaml is ignored" in node.output(), "the warning")
+    assert "robot.yaml is ignored" not in node.output()
 
 
 @scenario(certified("double_integrator", stop_comand=[-1.0]))

@@ -9,8 +9,10 @@ import itertools
 import signal
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import BadInput
 
@@ -60,11 +62,7 @@ def run(module: str, name: str) -> int:
             cleanup.callback(rclpy.try_shutdown)
             node = getattr(importlib.import_module(f".{module}", __package__), name)()
             cleanup.callback(node.destroy_node)
-            short, full = "/" + node.get_name(), node.get_fully_qualified_name()
-            if short in owners and full not in owners:  # ROS would drop the file without a word
-                raise BadInput(
-                    f"a parameter file is for `{short}`, not `{full}`: start it with /**"
-                )
+            _mind_ignored_files(node, owners)
             node.run(stop_request)
     except BadInput as error:
         print(f"error: {error}", file=sys.stderr)
@@ -72,11 +70,21 @@ def run(module: str, name: str) -> int:
     return 0
 
 
-def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], set[str]]:
-    """The arguments with values and files that ROS accepts, and the nodes that the files name."""
+def _mind_ignored_files(node: Any, owners: Mapping[str, set[str]]) -> None:
+    """ROS drops a section for another node without a word, and with it any `stop_command`."""
+    short, full = "/" + node.get_name(), node.get_fully_qualified_name()
+    for file, names in owners.items():
+        if short in names and full not in names:
+            raise BadInput(f"{file} is for `{short}`, not `{full}`: start it with /**")
+        if not any(fnmatchcase(full, name.replace("/**", "*")) for name in names):
+            node.get_logger().warning(f"{file} is ignored: it has no section for `{full}` or /**")
+
+
+def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], dict[str, set[str]]]:
+    """The arguments with values and files that ROS accepts, and the nodes that each file names."""
     from ..wiring import parameter_file
 
-    mended, owners = list(arguments), set()
+    mended, owners = list(arguments), {}
     for index, (flag, value) in enumerate(itertools.pairwise(arguments), start=1):
         if flag == "--params-file":
             try:
@@ -86,7 +94,7 @@ def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], set[str
             copy = scratch / f"{index}-{Path(value).name}"
             copy.write_text(text, encoding="utf-8")
             mended[index] = str(copy)
-            owners |= parameter_file.owners(text)
+            owners[value] = parameter_file.owners(text)
         elif flag in ("-p", "--param") and ":=[" in value:
             name, _, text = value.partition(":=")
             mended[index] = f"{name}:={parameter_file.mended_text(text)}"
