@@ -26,8 +26,10 @@ $(VENV)/.installed: setup.py
 demo: setup
 	$(BIN)/cbf demo
 
+# A sourced ROS brings pytest plugins that a newer pytest refuses. `colcon test` runs launch_tests.
 test: setup
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest $(PYTEST_ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
+		-p xdist $(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
