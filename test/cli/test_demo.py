@@ -3,10 +3,7 @@ import sys
 
 import pytest
 
-from cbf_safety_filter import api, examples
 from cbf_safety_filter.cli.main import main
-from cbf_safety_filter.core import certificate_file
-from cbf_safety_filter.outcome import Outcome, Verdict
 
 
 def lowest_values(printed):
@@ -16,7 +13,7 @@ def lowest_values(printed):
 
 def test_the_demo_synthesizes_and_keeps_the_plant_safe_over_dds(tmp_path, capsys):
     pytest.importorskip("rclpy", reason="rclpy is not installed")
-    assert main(["demo", "-o", str(tmp_path)]) == 0
+    assert main(["demo", "-o", str(tmp_path), "--method", "compact"]) == 0
     printed = capsys.readouterr().out
     without, filtered = lowest_values(printed)
     assert without < 0 <= filtered and "over DDS" in printed
@@ -25,10 +22,8 @@ def test_the_demo_synthesizes_and_keeps_the_plant_safe_over_dds(tmp_path, capsys
 
 
 def test_without_rclpy_the_demo_says_so_and_runs_in_one_process(tmp_path, capsys, monkeypatch):
-    shipped = Outcome(Verdict.PROVED, "", certificate_file.read(examples.path("linear.cert.json")))
-    monkeypatch.setattr(api, "synthesize", lambda *_, **__: shipped)
     monkeypatch.setitem(sys.modules, "rclpy", None)
-    assert main(["demo", "-o", str(tmp_path)]) == 0
+    assert main(["demo", "-o", str(tmp_path), "--method", "compact"]) == 0
     printed = capsys.readouterr().out
     without, filtered = lowest_values(printed)
     assert without < 0 <= filtered and "rclpy is not installed" in printed

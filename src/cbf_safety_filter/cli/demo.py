@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..outcome import Verdict
+from ..specification import METHODS
 from .main import PROVED, REFUTED, UNKNOWN
 from .paths import require_writable
 
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="where the certificate and the picture go (default: out)",
     )
+    parser.add_argument("--method", choices=METHODS, help="how to search (default: auto)")
     parser.add_argument("--no-ros", action="store_true", help="run the loop in this process")
 
 
@@ -43,7 +45,9 @@ def run(args: argparse.Namespace) -> int:
 
     problem = examples.path("linear.yaml")
     print(f"1. Finding a barrier for an unstable linear system: {problem}", flush=True)
-    outcome = api.synthesize(problem, progress=lambda line: print(f"   {line}", file=sys.stderr))
+    outcome = api.synthesize(
+        problem, args.method, progress=lambda line: print(f"   {line}", file=sys.stderr)
+    )
     print(f"   {outcome.verdict}: {outcome.reason}")
     if outcome.verdict is not Verdict.PROVED:
         return UNKNOWN
