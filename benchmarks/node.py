@@ -5,7 +5,7 @@ filtered. The turn rate, which no row limits, numbers the commands. States come 
 half a period before each command. The relay is measured before and after the node. Linux only.
 
 Start-up includes the certificate's check. Being heard adds DDS discovery, for which Fast DDS at
-times waits for its next announcement, up to 3 s, with the bare relay too.
+times waits for its next announcement, up to 3 s; the bare relay's row shows that too.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from cbf_safety_filter import examples
 from cbf_safety_filter.core import certificate_file
 from cbf_safety_filter.ros.isolation import private_domain
 
-PERIOD, WARM_UP, TAG = 0.001, 2.0, 1e-6
+PERIOD, WARM_UP, TAG = 0.001, 5.0, 1e-6
 STATE = [1.9, 0.0, 0.0]
 RELAY = """
 import rclpy
@@ -36,6 +36,7 @@ node = rclpy.create_node("relay")
 output = node.create_publisher(Float64MultiArray, "cmd_safe", 1)
 qos = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 node.create_subscription(Float64MultiArray, "cmd_nominal", output.publish, qos)
+node.get_logger().info("active: from cmd_nominal")
 rclpy.spin(node)
 """
 
@@ -131,13 +132,18 @@ def measure(client, arguments, seconds):
         return client.round_trips(seconds), before, resident_megabytes(process)
 
 
-def start_up(client, example):
-    """Seconds until the node publishes, and until the client hears a filtered command."""
+def example_case(example):
+    """The node's arguments, a state in its certified set, and a command."""
     certificate = certificate_file.read(examples.path(f"{example}.cert.json"))
     x = [float(certificate.pieces[0].inside[state]) for state in certificate.model.states]
-    with running(client, *node_arguments(example)) as process:
+    return node_arguments(example), x, [0.01] * len(certificate.model.inputs)
+
+
+def start_up(client, arguments, x, u):
+    """Seconds until the process is active, and until the client hears an answer."""
+    with running(client, *arguments) as process:
         started = time.time()
-        client.first_answer(x, [0.01] * len(certificate.model.inputs))
+        client.first_answer(x, u)
         heard = time.time()
         line = next(line for line in process.stderr if b"active: from" in line)
         return float(re.search(rb"\[([\d.]+)\]", line)[1]) - started, heard - started
@@ -158,7 +164,9 @@ def main():
         node = measure(client, node_arguments("mobile_base"), args.seconds)
         second, _, _ = measure(client, ("-c", RELAY), args.seconds / 4)
         relay = np.concatenate([first, second]), before, after
-        starts = {name: [start_up(client, name) for _ in range(5)] for name in args.start_up}
+        cases = {"Bare relay": (("-c", RELAY), STATE, [0.5, 0.0])}
+        cases |= {example: example_case(example) for example in args.start_up}
+        starts = {name: [start_up(client, *case) for _ in range(5)] for name, case in cases.items()}
 
     print("| | Commands | Answered | Median (ms) | 99% (ms) | 99.9% (ms) | Memory (MB) |")
     print("|---|---|---|---|---|---|---|")
@@ -167,7 +175,7 @@ def main():
         answered = f"{len(trips)} | {np.isfinite(trips).mean():.3%}"
         print(f"| {name} | {answered} | {times} | {before:.1f} to {after:.1f} |")
     print(f"\nMedian, node over relay: {np.nanmedian(node[0]) / np.nanmedian(relay[0]):.2f}\n")
-    print("| Start-up, 5 runs | Publishing (s) | First filtered command heard (s) |\n|---|---|---|")
+    print("| Start-up, 5 runs | Publishing (s) | First answer heard (s) |\n|---|---|---|")
     for example, runs in starts.items():
         spans = (f"{np.median(t):.2f} ({min(t):.2f} to {max(t):.2f})" for t in np.transpose(runs))
         print(f"| {example} | {' | '.join(spans)} |")
