@@ -118,7 +118,7 @@ def rows(model: Model, barriers: tuple[Barrier, ...]) -> list[Row]:
         if link.order == len(barrier.gains) - 1:
             rate = model.flow(link.poly)
             relief = barrier.gains[-1].substitute({GAIN_VARIABLE: link.poly})
-            owed = allowances(model, barrier) if rate.mentions(model.inputs) else [Poly()]
+            owed = _allowances(model, barrier) if rate.mentions(model.inputs) else [Poly()]
             worst = _lowest(c - a for c in model.corners(rate) for a in owed)
             found += [Row(p + relief, relief, link) for p in worst]
     return found
@@ -132,7 +132,7 @@ def input_box(model: Model, name: str) -> Interval:
     return box
 
 
-def allowances(model: Model, barrier: Barrier) -> list[Poly]:
+def _allowances(model: Model, barrier: Barrier) -> list[Poly]:
     """Affine functions of u whose largest is what the row must exceed at a sample."""
     if model.timing is None:
         return [Poly()]

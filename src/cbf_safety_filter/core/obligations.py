@@ -42,6 +42,20 @@ def within(name: str, span: Interval) -> Polys:
     return Poly.variable(name) - span.low, span.high - Poly.variable(name)
 
 
+def free_flow(model: Model, p: Poly) -> Poly:
+    """d/dt p under an input and a disturbance that are fresh variables."""
+    fresh = {name: Poly.variable(RESERVED + name) for name in (*model.inputs, *model.disturbances)}
+    return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()})
+
+
+def rate_changes(model: Model, psi: Poly, inputs: Sequence[str]) -> dict[str | None, Poly]:
+    """For d/dt psi = f + sum g_j*u_j, the free flow of f (key None) and of each g_j."""
+    rate = model.flow(psi)
+    parts: dict[str | None, Poly] = {None: rate.substitute(dict.fromkeys(inputs, 0))}
+    parts.update({name: rate.derivative(name) for name in inputs})
+    return {name: free_flow(model, part) for name, part in parts.items()}
+
+
 class Claims:
     """The obligations of one piece. `all` is the complete list; the prover asks for parts."""
 
@@ -220,17 +234,10 @@ class Claims:
             )
 
     def changes(self, link: Link) -> dict[str | None, Poly]:
-        """For d/dt psi = f + sum g_j*u_j: d/dt of f (key None) and of each g_j; {} without inputs.
-
-        The state moves under some other input and disturbance than the ones in d/dt psi.
-        """
+        """`rate_changes` of a link, or nothing if no input steers it."""
         rate = self.model.flow(link.poly)
         used = [name for name in self.model.inputs if name in rate.variables]
-        if not used:
-            return {}
-        parts: dict[str | None, Poly] = {None: rate.substitute(dict.fromkeys(used, 0))}
-        parts.update({name: rate.derivative(name) for name in used})
-        return {name: self.free_flow(part) for name, part in parts.items()}
+        return rate_changes(self.model, link.poly, used) if used else {}
 
     def rate_bounds(
         self, index: int, name: str | None, change: Poly, rate: Rate
@@ -256,14 +263,10 @@ class Claims:
             yield self.under_any_input(
                 f"entry {index}",
                 f"{self._name(link)} cannot be crossed within the latency",
-                self.free_flow(link.poly) * (10 * timing.latency) + link.poly + levels[link.order],
+                free_flow(self.model, link.poly) * (10 * timing.latency)
+                + link.poly
+                + levels[link.order],
             )
-
-    def free_flow(self, p: Poly) -> Poly:
-        """d/dt p under an input and a disturbance that are fresh variables."""
-        model = self.model
-        fresh = {n: Poly.variable(RESERVED + n) for n in (*model.inputs, *model.disturbances)}
-        return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()})
 
     def under_any_input(self, key: str, statement: str, target: Poly) -> Obligation:
         """target >= 0 on the piece, for all values of its disturbances and fresh variables."""

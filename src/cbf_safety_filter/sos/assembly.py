@@ -7,6 +7,7 @@ monomial of each identity.
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -47,7 +48,7 @@ class System:
     def __init__(self, program: Program) -> None:
         self.program, self.blocks = program, program.blocks
         ends = np.cumsum([program.unknowns, *(b.size * (b.size + 1) // 2 for b in self.blocks)])
-        self.columns = [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        self.columns = [slice(a, b) for a, b in itertools.pairwise(ends)]
         self.row_codes: list[np.ndarray] = []
         parts = [self._identity(identity) for identity in program.identities]
         unknowns, grams, fixed = zip(*parts, strict=True)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+import numpy as np
+
 from ..core.polynomial import Monomial, Poly
 
 Face = tuple[tuple[Fraction, ...], ...]
@@ -54,6 +56,10 @@ class Affine:
     def __mul__(self, factor: Poly | Fraction | int) -> Affine:
         return Affine(self.fixed * factor, {i: p * factor for i, p in self.linear.items()})
 
+    def times(self, other: Affine) -> Affine:
+        """The product, without the terms in which two unknowns multiply."""
+        return self * other.fixed + Affine(Poly(), other.linear) * self.fixed
+
     def parts(self) -> list[Poly]:
         return [self.fixed, *self.linear.values()]
 
@@ -71,12 +77,16 @@ class Identity:
 
 @dataclass
 class Program:
-    """Maximise objective.y - penalty.y^2, or without one the Grams' least eigenvalue (the margin)."""
+    """Maximise objective.y - penalty.y^2, or without one the Grams' least eigenvalue (the margin).
+
+    An entry (indices, G, h) of `inequalities` asks for G y[indices] >= h, in floats only.
+    """
 
     identities: list[Identity] = field(default_factory=list)
     unknowns: int = 0
     objective: Mapping[int, float] | None = None
     penalty: dict[int, float] = field(default_factory=dict)
+    inequalities: list[tuple[list[int], np.ndarray, np.ndarray]] = field(default_factory=list)
 
     def polynomial(self, basis: Iterable[Poly]) -> Affine:
         """A combination of the basis with new unknown coefficients."""

@@ -70,6 +70,7 @@ def solve(system: System, deadline: Deadline, second_opinion: bool = True) -> So
     trace, count = system.diagonal.astype(float) @ x, int(system.diagonal.sum())
     constraints = [system.matrix @ x == system.right]
     constraints.append(trace / count <= _TRACE if system.right.any() else trace / count == 1)
+    constraints += [g @ x[indices] >= h for indices, g, h in system.program.inequalities]
     pairs = list(zip(system.blocks, system.columns, strict=True))
     if scalars := [columns.start for block, columns in pairs if block.size == 1]:
         constraints.append(x[scalars] >= least)
@@ -88,8 +89,8 @@ def solve(system: System, deadline: Deadline, second_opinion: bool = True) -> So
         status = _run(problem, solver, deadline)
         if status in cp.settings.INF_OR_UNB:
             return None
-        if status in cp.settings.SOLUTION_PRESENT and np.isfinite(x.value).all():
-            return Solution(np.array(x.value), float(least.value or 0), solver == cp.CLARABEL)
+        if status in cp.settings.SOLUTION_PRESENT and np.isfinite(found := np.array(x.value)).all():
+            return Solution(found, float(least.value or 0), solver == cp.CLARABEL)
     return None
 
 

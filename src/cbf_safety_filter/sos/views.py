@@ -158,7 +158,8 @@ def _view(
 
 def _boxes(inequalities: Mapping[int, Poly]) -> dict[str, tuple[Interval, tuple[int, int]]]:
     """For each variable with constant bounds on both sides: the tightest, and their numbers."""
-    lows, highs = {}, {}
+    lows: dict[str, tuple[Fraction, int]] = {}
+    highs: dict[str, tuple[Fraction, int]] = {}
     for i, g in inequalities.items():
         if g.degree == 1 and len(g.variables) == 1:
             (name,) = g.variables
@@ -177,7 +178,7 @@ def _boxes(inequalities: Mapping[int, Poly]) -> dict[str, tuple[Interval, tuple[
 
 def _band(angle: str, span: Interval, function: str, effort: int) -> tuple[Poly, Fraction]:
     """The lowest polynomial that is close enough for this effort."""
-    allowed = _BAND_ERRORS[min(effort, len(_BAND_ERRORS) - 1)] * min(1, span.radius)
+    allowed = _BAND_ERRORS[min(effort, len(_BAND_ERRORS) - 1)] * min(1.0, float(span.radius))
     options = [(p, error) for f, p, error in trigonometry.bands(angle, span) if f == function]
     return min(options, key=lambda o: (max(o[1], allowed), o[0].degree))
 

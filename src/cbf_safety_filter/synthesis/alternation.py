@@ -18,16 +18,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.barrier import Barrier, allowances, linear_gain
 from ..core.polynomial import Poly
 from ..sos.assembly import System
-from ..sos.cones import Grading, as_polys, monomials, require
+from ..sos.cones import Factors, Grading, as_polys, monomials, require
 from ..sos.deadline import Deadline
 from ..sos.program import Affine, Block, Identity, Program
 from ..sos.rationals import dyadic
 from ..sos.solvers import solve
-from ..verification.region import Region
-from ..verification.timing import with_sampling
+from .allowance import allowance, rate_bounds, sign_choices
 from .surrogate import Surrogate
 
 _BITS = 40
@@ -35,7 +33,6 @@ _ROW_SLACK = Fraction(1, 100)  # left for the exact proof, the surrogate's error
 _LIMIT_SLACK = Fraction(1, 2000)
 _SAFE_SLACK = Fraction(1, 200)
 _HELD = Fraction(1, 50)  # each barrier's least value at a state under `contains`
-_TIMING_PADDING = 1.15
 _LEAST_RHO = Fraction(-1, 20)
 _VALID_RHO = Fraction(-1, 10**6)
 
@@ -58,13 +55,14 @@ class _Condition:
     dynamics: Mapping[str, Poly]
     offset: Poly
     degree: int
+    signs: Mapping[str, int] | None = None  # for a row that owes an allowance to the timing
 
 
 @dataclass(frozen=True)
 class Alternation:
     """`bases[j]` spans barrier j, and `guards[i]` is the barrier that keeps safe relation i.
 
-    Every barrier is 1 at `centre`. `allowances` are what the last one's rows owe to the timing.
+    Every barrier is 1 at `centre`.
     """
 
     surrogate: Surrogate
@@ -73,7 +71,6 @@ class Alternation:
     guards: Sequence[int]
     centre: Mapping[str, Fraction]
     witness_degree: int
-    allowances: Sequence[Poly] = (Poly(),)
 
     def best_multipliers(self, design: Design, deadline: Deadline) -> Design | None:
         """Minimise rho over the witness and the multipliers."""
@@ -95,18 +92,6 @@ class Alternation:
         """
         moved = self._step(design, deadline, True, True, worth, caution)
         return moved and replace(moved, barriers=design.barriers)
-
-    def timed(self, design: Design) -> Alternation:
-        """With the timing allowances that these barriers would need, and some to spare."""
-        model = self.surrogate.model
-        if model.timing is None:
-            return self
-        region = Region(model, self.surrogate.unit_chart, design.barriers)
-        if region.inner is None:
-            return self
-        plain = tuple(Barrier(b, (linear_gain(self.gain),)) for b in design.barriers)
-        last = with_sampling(model, plain, region, False, _TIMING_PADDING)[-1]
-        return replace(self, allowances=allowances(model, last))
 
     def gram_sizes(self) -> list[int]:
         """Of the largest Gram matrix of each condition."""
@@ -131,9 +116,9 @@ class Alternation:
             for corner in itertools.product(*ends):
                 values = dict(zip(names, corner, strict=True))
                 dynamics = {x: rate.substitute(values) for x, rate in model.dynamics.items()}
-                for allowance in self.allowances if parts else [Poly()]:
-                    offset = -allowance - _ROW_SLACK
-                    found.append(_Condition(j, dynamics, offset, degree + degree % 2))
+                for signs in sign_choices(model) if parts else [None]:
+                    offset = Poly.of(-_ROW_SLACK)
+                    found.append(_Condition(j, dynamics, offset, degree + degree % 2, signs))
         degree = max(top + 2 * (top > 2), self.witness_degree)
         for name, bounds in model.inputs.items():
             for slack in bounds.slacks(Poly.variable(name)):
@@ -171,16 +156,21 @@ class Alternation:
             )
             for name in model.inputs
         }
-        rho = program.polynomial([Poly.of(1)]) if worth is None else Affine(Poly.of(_VALID_RHO))
+        rho = Affine(Poly.of(_VALID_RHO))
+        if worth is None:
+            rho = program.polynomial([Poly.of(1)])
+        bounds = rate_bounds(program, self.surrogate, barriers) if model.timing else {}
         sigmas = {}
         for i, condition in enumerate(self._conditions):
             p = self._linearised(condition, barriers, witness)
+            if condition.signs is not None:
+                p += allowance(model, bounds, condition.signs, witness) * -1
             for j, b in enumerate(barriers):
                 degree = (condition.degree - self._degrees[j]) // 2 * 2
                 sigma = changing(design.sigmas.get((i, j), Poly()), up_to(degree), multipliers_move)
                 if multipliers_move:
                     require(program, sigma * -1, {}, {}, Grading(model.states, degree))
-                p += b * -sigma.fixed + Affine(Poly(), sigma.linear) * -b.fixed
+                p += b.times(sigma * -1)
                 sigmas[i, j] = sigma
             self._nonnegative(program, p, condition.degree, rho)
         if barriers_move:
@@ -220,7 +210,7 @@ class Alternation:
     def _keep_in_place(
         self, program: Program, barriers: Sequence[Affine], rho: Affine, hold_all: bool
     ) -> None:
-        """Inside the safe set, 1 at the centre, and holding (or not losing) what `contains` lists."""
+        """Inside the safe set, 1 at the centre, and holding (or not losing) `contains`."""
         model = self.surrogate.model
         for relation, guard in zip(model.safe, self.guards, strict=True):
             # The barrier is negative where h <= 0. Put so, no unknown multiplies another.
@@ -239,7 +229,7 @@ class Alternation:
         model = self.surrogate.model
         squares = Poly.sum(q * q for q in as_polys(monomials(model.states, degree // 2)))
         known = [*facts, *(r.poly for r in model.assume if not r.equation)]
-        factors = {(i,): g for i, g in enumerate(known)}
+        factors: Factors = {(i,): g for i, g in enumerate(known)}
         equations = {i: r.poly for i, r in enumerate(model.assume) if r.equation}
         require(
             program, (p + rho * squares) * -1, factors, equations, Grading(model.states, degree)

@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ..core.barrier import Barrier, linear_gain, relative_degree
+from ..core.barrier import Barrier, relative_degree
 from ..core.polynomial import Poly
 from ..sos.rationals import significant, size
 from ..specification import Candidate
 from ..verification.gains import round_gain, with_gains
 from .reduction import states_in
 from .search import NotApplicable, Search
+
+_Family = Callable[[Fraction], tuple[Poly, ...]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
         if not any(plausible(Tuning(gain, family(Fraction(speed)))) for gain, speed in probes):
             continue
         for gain in gains[-4:]:
-            if speed := _fastest(lambda v, k=gain, f=family: plausible(Tuning(k, f(v)))):
+            if speed := _fastest(plausible, gain, family):
                 found.append(Tuning(gain, family(speed)))
         if found:
             break
@@ -65,9 +67,7 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
     )
 
 
-def _speed_limits(
-    search: Search, polys: Sequence[Poly]
-) -> Iterator[Callable[[Fraction], tuple[Poly, ...]]]:
+def _speed_limits(search: Search, polys: Sequence[Poly]) -> Iterator[_Family]:
     """Families of limits, by speed in chart units: on how fast each is approached, or on states."""
     model, chart = search.model, search.chart
     rates: list[Poly] = []
@@ -85,14 +85,17 @@ def _speed_limits(
     yield lambda speed: tuple(speed + sign * v for v in speeds for sign in (1, -1))
 
 
-def _fastest(plausible: Callable[[Fraction], bool]) -> Fraction | None:
-    low = next(
-        (speed for speed in (4.0, 1.0, 0.25, 0.06) if plausible(significant(speed, 3))), None
-    )
+def _fastest(
+    plausible: Callable[[Tuning], bool], gain: Fraction, family: _Family
+) -> Fraction | None:
+    def works(speed: float) -> bool:
+        return plausible(Tuning(gain, family(significant(speed, 3))))
+
+    low = next(filter(works, (4.0, 1.0, 0.25, 0.06)), None)
     if low is None:
         return None
     high = 4 * low
     for _ in range(4):
         middle = (low * high) ** 0.5
-        low, high = (middle, high) if plausible(significant(middle, 3)) else (low, middle)
+        low, high = (middle, high) if works(middle) else (low, middle)
     return significant(0.97 * low, 3)

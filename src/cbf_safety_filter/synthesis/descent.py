@@ -39,7 +39,7 @@ def _descend(search: Search, method: str, chain: bool) -> None:
     try:
         inner = fixed_points(search)[0].z
     except NotApplicable:
-        inner = search.safe.inner
+        inner = search.inner
     local = surrogate(search, search.chart, inner, bounded=False)
     model = local.model
     centre = {x: dyadic(v, 16) for x, v in zip(model.states, inner, strict=True)}
@@ -85,7 +85,6 @@ def descend(search: Search, plan: Alternation, barriers: Sequence[Poly]) -> Iter
     """The design after each round, until rho stops falling."""
     last = math.inf
     for round_number in range(_ROUNDS):
-        plan = plan.timed(Design(barriers))
         fixed = plan.best_multipliers(Design(barriers), search.deadline)
         if fixed is None:
             return

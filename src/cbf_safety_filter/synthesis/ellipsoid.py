@@ -30,7 +30,7 @@ _SHARE = 0.95  # of each limit that the ellipsoid may use
 
 
 def ellipsoids(search: Search, point: FixedPoint) -> Iterator[Guess]:
-    """Those that pass a numerical test, the largest first; those that hold `contains` before others."""
+    """Those that pass a numerical test: those that hold `contains` first, then by size."""
     bent = _nonlinear_states(search)
     for contain in (True, False) if search.model.contains else (False,):
         designs = []
@@ -96,7 +96,7 @@ def _design(
 
 
 def _walls(search: Search, point: FixedPoint) -> np.ndarray:
-    """Rows w with w.dz = 1 tangent to the safe set's boundary, at its nearest points on many rays."""
+    """Rows w such that w.dz = 1 touches the safe set's boundary where one of many rays meets it."""
     safe = search.safe.functions([relation.poly for relation in search.model.safe])
     n = len(point.z)
     rays = np.vstack([np.eye(n), -np.eye(n), np.random.default_rng(0).normal(size=(60, n))])

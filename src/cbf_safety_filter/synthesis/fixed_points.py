@@ -51,7 +51,7 @@ class FixedPoint:
         )
 
     def quadratic(self, matrix: np.ndarray) -> Poly:
-        """dy' matrix dy for the free directions y, plus a term that cuts off far parts of a manifold."""
+        """dy' matrix dy in the free directions, plus a term that cuts off a manifold's far side."""
         normal = np.eye(len(self.z)) - self.tangent @ self.tangent.T
         full = self.tangent @ matrix @ self.tangent.T + normal
         dz = self._offsets()
@@ -115,7 +115,7 @@ def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]
     room = Functions(model, joint, [*search.safe.inequalities, *slacks])
     named = [chart.locate(state) for state in model.contains]
     middle = [np.mean(named, axis=0)] if named else []
-    starts = given or [*middle, np.zeros(n), *named, search.safe.inner, *search.safe.samples[:12]]
+    starts = given or [*middle, np.zeros(n), *named, search.inner, *search.safe.samples[:12]]
     for start in starts:
         y = np.append(start, np.zeros(len(model.inputs)))
         y = _settled(still, room, y, n if given else 0)
@@ -138,7 +138,7 @@ def _rates(model: Model, chart: Chart) -> list[Poly]:
 
 
 def _settled(still: Functions, room: Functions, start: np.ndarray, pinned: int) -> np.ndarray:
-    """A zero of `still` near the start, pushed away from the limits. The first entries may be pinned."""
+    """A zero of `still` near the start and away from the limits. `pinned` entries stay put."""
 
     def residual(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         y = np.append(start[:pinned], free)

@@ -24,9 +24,6 @@ _MORE_POINTS = 2
 _STALL = 1.002  # growth over five rounds below which a stage ends
 _ROUNDS = {2: 10, 4: 20}
 _LAST_ROUNDS = 32
-import os, time
-
-DEBUG = os.environ.get("DBG")
 
 
 def run(search: Search) -> None:
@@ -65,19 +62,10 @@ def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[
         return
     size, worth = _worth(plan, design)
     sizes, caution, misses = [size], 1.0, 0
-    unit = np.prod([float(r.radius) for r in local.chart.ranges.values()]) * np.pi
     for _ in range(rounds):
-        plan = plan.timed(design)
         ahead = plan.look_ahead(design, search.deadline, worth, caution)
         step = ahead and plan.best_barriers(ahead, search.deadline, worth)
         size, new_worth = _worth(plan, step) if step else (0.0, worth)
-        if DEBUG:
-            print(
-                degree,
-                plan.witness_degree,
-                int(size <= sizes[-1]),
-                f"{size * unit:.3f}/{caution:.0e}" + ("" if ahead else "A"),
-            )
         if step and size > sizes[-1]:
             design, worth, caution, misses = step, new_worth, caution / 3, 0
             sizes.append(size)
@@ -111,8 +99,6 @@ def _plan(
         triangles = np.array([n * (n + 1) / 2 for n in plan.gram_sizes()])
         seconds = 0.05 + np.sum(0.03 + 3e-6 * triangles**2 + 5e-10 * triangles**3)
         rounds = int(0.4 * search.seconds / seconds)
-        if DEBUG:
-            print("plan", degree, witness_degree, plan.gram_sizes(), seconds)
         if rounds >= (wanted // 2 if witness_degree > 1 else 3):
             return plan, min(rounds, wanted)
     return None

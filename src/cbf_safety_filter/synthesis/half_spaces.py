@@ -25,7 +25,7 @@ _MOST_CELLS = 120
 
 @dataclass(frozen=True)
 class Polytope:
-    """Free space is where normals[i].z >= offsets[i] for some i. `seeds[i]` lies just off face i."""
+    """Free space is where normals[i].z >= offsets[i] for some i. `seeds[i]` is just off face i."""
 
     normals: np.ndarray
     offsets: np.ndarray

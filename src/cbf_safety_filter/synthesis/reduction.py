@@ -16,7 +16,7 @@ def states_in(model: Model, p: Poly) -> set[str]:
 
 
 def reduced(model: Model) -> Model:
-    """The model on the states of the safe set and of the denominators, and on all that drive them."""
+    """The model on the states of the safe set and the denominators, and all that drive them."""
     seeds = [*(relation.poly for relation in model.safe), *model.reciprocals.values()]
     kept = set[str]().union(*(states_in(model, p) for p in seeds)) or set(model.states)
     while True:

@@ -70,6 +70,7 @@ class Search:
         self._budget, self._last_chance = Deadline.after(seconds), Deadline.after(last_chance)
         self.chart = _safe_chart(self.model)
         self.safe = Region(self.model, self.chart, [r.poly for r in self.model.safe])
+        self.inner = np.asarray(self.safe.inner)
         self.best: Outcome | None = None
         self.reasons: list[str] = []  # why a method did not apply
         self.obstacles: list[str] = []  # why a guess was not proved

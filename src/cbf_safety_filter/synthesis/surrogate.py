@@ -30,7 +30,7 @@ _FIT_REACH = 1.3  # how far a fitted state may go, if the safe set does not boun
 
 @dataclass(frozen=True)
 class Surrogate:
-    """`model` is in the coordinates of `chart`, with inputs scaled too and time in units of 1/`rate`."""
+    """`model` has its states and inputs in the units of `chart`, and time in units of 1/`rate`."""
 
     model: Model
     chart: Chart

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from ..verification.region import Region
 
 WINDOW = 5.0
-"""Along a state that the safe set does not bound, sets are compared within this many chart units."""
+"""Along a state that the safe set leaves free, sets are compared within this many chart units."""
 
 
 @lru_cache(maxsize=8)

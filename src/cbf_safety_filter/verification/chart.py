@@ -1,4 +1,4 @@
-"""Natural units for a problem, read off its coefficients, so that no search depends on the user's."""
+"""Natural units, read off a problem's coefficients, so that no search depends on the user's."""
 
 from __future__ import annotations
 

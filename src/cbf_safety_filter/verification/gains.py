@@ -24,7 +24,7 @@ def inner_gains(rate: float) -> list[Fraction]:
 
 
 def last_gains(model: Model, rate: float) -> list[Fraction]:
-    """For the last link, ascending. A higher one only loosens the row, up to what the loop bears."""
+    """For the last link, ascending. A higher one only loosens the row, if the loop bears it."""
     gains = [round_gain(1.5 * rate * factor) for factor in (1, 2.2, 5, 10, 25, 100, 1e3, 1e4)]
     if model.timing:
         most = round_gain(0.8 * float(model.timing.fastest_decay))

@@ -24,7 +24,7 @@ _WINDOW = 3.0  # how far samples go along an unbounded coordinate
 
 
 class Region:
-    """All points are in the coordinates of `chart`. Seeded, so the same set gives the same picture."""
+    """All points are in the coordinates of `chart`. Seeded, so a set always looks the same."""
 
     def __init__(self, model: Model, chart: Chart, links: Sequence[Poly]) -> None:
         self.model, self.chart = model, chart
@@ -58,7 +58,7 @@ class Region:
         return z
 
     def scattered(self, count: int, low: float, high: float) -> np.ndarray:
-        """Points about the chart's centre, at distances from 10^low to 10^high. Some lie on axes."""
+        """Points at 10^low to 10^high from the chart's centre. Some lie near its axes."""
         rng, n = np.random.default_rng(1), len(self.chart.ranges)
         directions = rng.normal(size=(count, n)) * 10 ** -rng.choice(
             [0, 0, 0, 1, 3], (count, n)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -11,7 +12,7 @@ from ..core.barrier import GAIN_VARIABLE, Barrier, Link, Rate, Sampling, input_b
 from ..core.certificate import Piece
 from ..core.interval import Interval
 from ..core.model import RESERVED, Model, Timing
-from ..core.obligations import Claims
+from ..core.obligations import Claims, free_flow
 from ..core.polynomial import Poly
 from ..sos.rationals import significant
 from .region import Region
@@ -35,7 +36,7 @@ def with_sampling(
                 rates[name] = Rate(max(old.constant, rate.constant), max(old.slope, rate.slope))
         entry = [Fraction(0)] * len(barrier.gains) if in_union and timing.latency else []
         for link in chain if entry else ():
-            fall = -claims.free_flow(link.poly) * (10 * timing.latency)
+            fall = -free_flow(model, link.poly) * (10 * timing.latency)
             floor = 1e-3 * _typical(link.poly, region)
             level = _padded(max(_most(fall - link.poly, region), floor), padding)
             entry[link.order] = max(entry[link.order], level)
@@ -49,7 +50,7 @@ def with_sampling(
 def _rates(
     claims: Claims, link: Link, region: Region, timing: Timing, padding: float
 ) -> dict[str | None, Rate]:
-    """Half of the decay that the gain leaves unused goes to the slopes, which lower the constants."""
+    """Half of the decay that the gain leaves unused goes to slopes, which lower the constants."""
     model, changes = claims.model, claims.changes(link)
     if not changes:
         return {}
@@ -70,36 +71,26 @@ def _rates(
     return rates
 
 
-def _boxes(p: Poly, model: Model) -> dict[str, Interval]:
-    """The ranges of the inputs and disturbances in p."""
+def free_variables(polys: Sequence[Poly], model: Model) -> dict[str, Interval]:
+    """The ranges of the disturbances and the fresh inputs in some polynomials."""
+    used = frozenset[str]().union(*(p.variables for p in polys))
     boxes = {v: span for n, span in model.disturbances.items() for v in (n, RESERVED + n)}
-    boxes |= {
-        RESERVED + n: input_box(model, n) for n in model.inputs if RESERVED + n in p.variables
-    }
-    return {name: span for name, span in boxes.items() if name in p.variables}
-
-
-def _open_boxes(p: Poly, model: Model) -> tuple[Poly, dict[str, Interval]]:
-    boxes = _boxes(p, model)
-    p = p.substitute({name: span.low for name, span in boxes.items() if not span.radius})
-    return p, {name: span for name, span in boxes.items() if span.radius}
+    boxes |= {RESERVED + n: input_box(model, n) for n in model.inputs if RESERVED + n in used}
+    return {name: span for name, span in boxes.items() if name in used}
 
 
 def _most(p: Poly, region: Region) -> float:
-    p, boxes = _open_boxes(p, region.model)
-    return region.maximum(p, boxes) if p.degree else float(p.constant)
+    boxes = free_variables([p], region.model)
+    p = p.substitute({name: span.low for name, span in boxes.items() if not span.radius})
+    return region.maximum(p, free_variables([p], region.model)) if p.degree else float(p.constant)
 
 
 def _typical(p: Poly, region: Region) -> float:
-    """The size of p over the samples, with inputs and disturbances at either end."""
-    boxes = _boxes(p, region.model)
-    ends = [
-        p.substitute(
-            {n: s.high if (i >> k % 2) % 2 else s.low for k, (n, s) in enumerate(boxes.items())}
-        )
-        for i in range(4)
-    ]
-    return float(np.nanmax(np.abs(region.functions(ends, scale=False)(region.samples))))
+    """The size of p over the samples, at a few corners of its inputs and disturbances."""
+    rng, boxes = np.random.default_rng(0), free_variables([p], region.model)
+    corners = ({n: (s.low, s.high)[rng.integers(2)] for n, s in boxes.items()} for _ in range(6))
+    values = region.functions([p.substitute(c) for c in corners], scale=False)(region.samples)
+    return float(np.nanmax(np.abs(values)))
 
 
 def _padded(value: float, padding: float) -> Fraction:

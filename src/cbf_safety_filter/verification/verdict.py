@@ -24,6 +24,7 @@ from .timing import with_sampling
 from .wording import number, state_text
 
 Progress = Callable[[str], None]
+_Choice = tuple[tuple[Barrier, ...], Region]
 DEFAULT_TIMEOUT = 300.0
 _ANY_GAIN = 1e6  # times the model's rate: a barrier that fails at this gain counts as refuted
 _ADVICE = (
@@ -125,7 +126,7 @@ class _Search:
     progress: Progress
     obstacle: str = ""
 
-    def survivors(self) -> Iterator[tuple[tuple[Barrier, ...], Region]]:
+    def survivors(self) -> Iterator[_Choice]:
         """Choices of gains with no counterexample. Raises Refuted on one that holds for all."""
         model, continuous = self.model, replace(self.model, timing=None)
         rate = natural_chart(model, [c.b for c in self.candidates]).rate
@@ -172,11 +173,11 @@ class _Search:
 
     def prove(
         self,
-        first: tuple[tuple[Barrier, ...], Region] | None,
-        rest: Iterator[tuple[tuple[Barrier, ...], Region]],
+        first: _Choice | None,
+        rest: Iterator[_Choice],
     ) -> Piece:
         """Try the first few survivors cheaply, and then in earnest."""
-        tried = []
+        tried: list[_Choice] = []
         choice = first
         while choice and len(tried) < 3:
             tried.append(choice)

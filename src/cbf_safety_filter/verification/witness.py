@@ -87,4 +87,6 @@ def search_witness(
         equations = {j: normalised(e) for j, e in view.equations.items()}
         require(program, known, view.factors(grading.gram_size <= 15), equations, grading)
     exact = solve_exactly(program, deadline)
-    return exact and Witness({name: u.at(exact.unknowns) for name, u in inputs.items()})
+    if exact is None:
+        return None
+    return Witness({name: u.at(exact.unknowns) for name, u in inputs.items()})
