@@ -11,7 +11,7 @@ import pytest
 from filtering import CONFIG, PROBLEMS, WALL, certificate, proved
 
 from cbf_safety_filter import BadInput, InvalidCertificate, SafetyFilter
-from cbf_safety_filter.core.model import Limits
+from cbf_safety_filter.core.model import Limits, Model
 
 PLANE = """
 states: [x, y]
@@ -189,6 +189,14 @@ def test_a_state_driven_at_the_boundary_for_ever_never_rounds_across_it():
         x += 0.3 * shield.step([x], [1.0]).u[0]
         assert Fraction(x) < Fraction(7, 10)
     assert x > 0.7 - 1e-9
+
+
+def test_a_state_driven_at_the_boundary_settles_where_floats_decide_its_sign(monkeypatch):
+    shield, x = proved(WALL), 0.0
+    monkeypatch.setattr(Model, "enclose", None)  # a hundred times slower than a step
+    for _ in range(500):
+        x += 0.1 * shield.step([x], [1.0]).u[0]
+    assert 1 - 1e-11 < x < 1
 
 
 def test_the_robot_side_loads_no_offline_library():

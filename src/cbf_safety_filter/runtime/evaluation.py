@@ -82,7 +82,8 @@ class Table:
         """Times the reach of a state, each bounds the sum of the sizes of a polynomial's terms."""
         self._farthest = _LARGEST / float(self.norms.max(initial=1.0))
         self._matrix: Any = np.asfortranarray(matrix)
-        if matrix.size > max(_SPARSE_FROM, 10 * np.count_nonzero(matrix)):
+        terms = int(np.count_nonzero(matrix))
+        if matrix.size > max(_SPARSE_FROM, 10 * terms):
             from scipy.sparse import csr_matrix
 
             self._matrix = csr_matrix(matrix)
@@ -92,7 +93,7 @@ class Table:
             generation.function(*code),
             generation.function(*code, np),
         )
-        self.is_small = np.count_nonzero(matrix) <= _FEW_TERMS
+        self.is_small = terms <= _FEW_TERMS
         self._product = generation.product(matrix.tolist(), len(basis)) if self.is_small else None
 
     def __call__(self, x: Sequence[float]) -> np.ndarray:

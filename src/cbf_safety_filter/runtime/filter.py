@@ -26,7 +26,6 @@ from .piece import FloatPiece, Place
 from .recovery import Recovery
 from .relations import Relations
 from .result import Result, Route, Status
-from .rows import Rows
 from .solvers import SOLVERS
 from .union import Union
 
@@ -181,8 +180,7 @@ class SafetyFilter:
         answer = qp.solve(rows, self._inputs, nominal, self._solver, self._last[piece.index])
         if answer is None:
             # Where the proof is tight, the rounding of the rows alone can leave no room.
-            rows = Rows(rows.matrix.copy())
-            rows.matrix[-1] += ROUNDING * piece.sizes(x, points)[1][-1]
+            rows = rows.shifted(ROUNDING * piece.sizes(x, points)[1][-1])
             answer = qp.solve(rows, self._inputs, nominal, self._solver)
         if answer is None:
             if piece.index not in self._fallbacks:

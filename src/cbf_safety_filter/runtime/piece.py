@@ -19,6 +19,10 @@ from .evaluation import ROUNDING, Table, centre_for, to_float
 from .points import Lowest, PointTable
 from .rows import FewRows, Rows
 
+# A state that is driven at the boundary for ever would come within rounding of it, and need exact
+# arithmetic at every step. So from _NEAR times a link's error, rows keep _SPARE times their own.
+_NEAR, _SPARE = 256, 8
+
 Place = tuple[float, "FloatPiece", Any, Rows]
 """A piece as seen from a state: its margin, itself, the values of its links, and its rows."""
 
@@ -53,7 +57,7 @@ class FloatPiece:
             polys = self._polys(self.sensed_links, self.sensed_rows)
             self._sensed = PointTable(model, polys, self.centre)
             norms += self._sensed.norms[: len(self.sensed_links)].tolist()
-        self._error = ROUNDING * max(norms, default=0.0)  # of any link, for each unit of reach
+        self._near = _NEAR * ROUNDING * max(norms, default=0.0)  # for each unit of reach
         self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
         self._lowest_row = None
         if self._fixed.is_small and self.fixed_rows and not self.sensed_links:
@@ -78,9 +82,11 @@ class FloatPiece:
                 (links, matrix), reach = self._joined(values, sensed), max(reach, further)
             rows = Rows(matrix)
             margin = links.item(links.argmin()) if len(links) else math.inf
-        if abs(margin) <= self._error * reach:
-            links = self._with_exact_signs(np.array(links), x, points)
+        if abs(margin) <= self._near * reach:
+            of_links, of_rows = self.sizes(x, points)
+            links = self._with_exact_signs(np.array(links), ROUNDING * of_links, x, points)
             margin = float(links.min())
+            rows.tighter = rows.shifted(-_SPARE * ROUNDING * of_rows[-1])
         return margin, self, links, rows
 
     def sizes(self, x: Sequence[float], points: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -140,11 +146,11 @@ class FloatPiece:
         return links, rows
 
     def _with_exact_signs(
-        self, links: np.ndarray, x: Sequence[float], points: np.ndarray | None
+        self, links: np.ndarray, errors: np.ndarray, x: Sequence[float], points: np.ndarray | None
     ) -> np.ndarray:
-        """Replace each link that is within rounding of zero by its value in exact arithmetic."""
+        """Replace each link that is within its error of zero by its value in exact arithmetic."""
         model = self.model
-        for i in np.flatnonzero(np.abs(links) <= ROUNDING * self.sizes(x, points)[0]).tolist():
+        for i in np.flatnonzero(np.abs(links) <= errors).tolist():
             where = dict(zip(model.states, map(Fraction, x), strict=True))
             if i < self._split or points is None:
                 link = self.fixed_links[i]

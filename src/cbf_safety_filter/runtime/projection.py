@@ -28,7 +28,8 @@ def onto_row(
     value = row[-1]
     size = abs(value)
     moving = []
-    events = []  # (t, change in the row's rate of growth): an input leaves or reaches a limit
+    # (t, change in the row's rate of growth): an input leaves or reaches a limit
+    events: list[tuple[float, float]] = []
     for j, entry in enumerate(start):
         if a := row[j]:
             value += a * entry

@@ -20,7 +20,7 @@ from .solvers import Problem, Solver
 CUSHION = 1e-11
 """The share of |a|.|u| + |b| that a binding row keeps to spare, where there is room for it.
 
-A state that is driven at the boundary for ever then settles short of it by more than rounding.
+An answer's own rounding then cannot break the row.
 """
 
 _NOMINAL, _ONE_ROW = Route.NOMINAL, Route.ONE_ROW  # a member of an enum is slow to look up
@@ -39,6 +39,8 @@ def solve(
     start, first_broken = confirm(rows, inputs, nominal)
     if first_broken == CONFIRMED:
         return start, (), _NOMINAL
+    if rows.tighter and (answer := solve(rows.tighter, inputs, nominal, solver, last)):
+        return answer
     for cushion in (CUSHION, 0.0):
         try:
             u = start

@@ -16,9 +16,12 @@ CONFIRMED = -1
 
 
 class Rows:
-    """`matrix` has one column (a, b) for each row."""
+    """`matrix` has one column (a, b) for each row.
 
-    __slots__ = ("_matrix", "count")
+    `tighter`, if any, are the same rows with a little to spare, for a command that must change.
+    """
+
+    tighter: Rows | None = None
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._matrix, self.count = matrix, matrix.shape[1]
@@ -26,6 +29,12 @@ class Rows:
     @property
     def matrix(self) -> np.ndarray:
         return self._matrix
+
+    def shifted(self, amounts: np.ndarray) -> Rows:
+        """The rows with an amount added to each b."""
+        matrix = self.matrix.copy()
+        matrix[-1] += amounts
+        return Rows(matrix)
 
     def row(self, index: int) -> list[float]:
         return self._matrix[:, index].tolist()
@@ -41,8 +50,6 @@ class Rows:
 
 class FewRows(Rows):
     """The same in plain floats. `entries` lists the matrix line by line."""
-
-    __slots__ = ("_entries", "_lowest")
 
     def __init__(self, entries: list[float], count: int, lowest: Callable) -> None:
         self._entries, self.count, self._lowest = entries, count, lowest
