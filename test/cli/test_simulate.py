@@ -32,6 +32,11 @@ def test_it_says_why_the_guarantee_does_not_cover_a_run():
     assert "start is outside" in out and "slower than the certified" in out
 
 
+def test_it_says_when_a_run_leaves_the_certified_set():
+    words = "--command", "torque=5", "--period", 0.3, "--duration", 2
+    assert "left the certified set" in cbf("simulate", JOINT, *words).out
+
+
 def test_a_seed_gives_the_same_run_again(folder):
     def run(seed):
         words = "--nominal", "random", "--disturbance", "random", "--duration", 0.5

@@ -6,7 +6,7 @@ import argparse
 import json
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..core.errors import BadInput
 from . import coordinates
@@ -24,7 +24,7 @@ STAYED_SAFE, LEFT_THE_SAFE_SET = 0, 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 if the run stayed in the safe set, 1 if not, 2 for bad input."
     add = parser.add_argument
-    values = {"nargs": "+", "default": [], "metavar": "NAME=VALUE"}
+    values: dict[str, Any] = {"nargs": "+", "default": [], "metavar": "NAME=VALUE"}
     add("certificate", type=Path, metavar="CERT", help="a certificate (JSON)")
     add("--start", **values, help="the first state (default: one inside the certified set)")
     add(
@@ -39,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="worst",
         help="(default: worst; none is the middle of each range)",
     )
-    seconds = {"type": float, "metavar": "SECONDS"}
+    seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
     add("--duration", **seconds, default=10.0, help="(default: 10)")
-    add("--period", **seconds, help="between samples (default: the certified one, or 0.002)")
+    add("--period", **seconds, help="between samples (default: the certified one, or 0.001)")
     add("--latency", **seconds, help="from a sample to its command (default: certified, or 0)")
     add("--seed", type=int, default=0, help="of everything random (default: 0)")
     coordinates.add_points(parser, "default: scattered at random")
@@ -132,6 +132,8 @@ def _notes(args: argparse.Namespace, result: Run) -> list[str]:
         return notes
     if not result.margins[0] >= 0:
         notes.append("the start is outside the certified set, so nothing is guaranteed")
+    elif (lowest := result.margins.min()) < 0:
+        notes.append(f"the run left the certified set, down to a margin of {lowest:.2g}")
     notes += [f"the assumption `{relation}` did not always hold" for relation in result.broken]
     if model.timing is None:
         notes.append(f"the certificate has no `timing`, so a hold of {period:g} s is not covered")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def history(sets: Sets, path: str | os.PathLike[str], run: Recording) -> None:
         plots["safety"].set(ylabel="safety value", title=f"lowest {safety.min():.4g}")
         commands = plots["inputs"]
         for (j, name), colour in zip(enumerate(model.inputs), itertools.cycle(figures.LINES)):
-            style = {"color": colour, "where": "post"}
+            style: dict[str, Any] = {"color": colour, "where": "post"}
             commands.step(times, run.nominals[:, j], ":", linewidth=1, **style)
             commands.step(times, run.inputs[:, j], linewidth=1.3, label=text(name), **style)
         commands.set(xlabel="time (s)", ylabel="input (dotted: nominal)")

@@ -92,7 +92,11 @@ def draw(
         plot.set(ylabel=text(view.axes[1]), ylim=window[1])
         if view.sets.model.points and 1 / 3 < np.ptp(window[0]) / np.ptp(window[1]) < 3:
             plot.set_aspect("equal")  # a floor plan
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "frameon": False}
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.13),
+        "frameon": False,
+    }
     plot.legend(handles=handles, ncol=4 if len(handles) == 4 else 3, fontsize=9, **below)
 
 

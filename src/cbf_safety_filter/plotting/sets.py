@@ -125,7 +125,7 @@ def _edges(mask: np.ndarray, axis: int) -> list[int]:
     """
     lines = np.moveaxis(mask, axis, 0).reshape(mask.shape[axis], -1)
     for region in (lines, ~lines):
-        (found,) = region.any(axis=1).nonzero()
+        found = np.flatnonzero(region.any(axis=1))
         if len(found) and found[0] > 0 and found[-1] < len(lines) - 1:
             return [found[0] - 1, found[-1] + 1]
     (crossings,) = np.diff(lines[:, lines.shape[1] // 2]).nonzero()

@@ -18,7 +18,7 @@ from ..runtime.inputs import Inputs
 from .adversary import Disturbance, Nominal, no_disturbance
 from .integration import Integrator
 
-DEFAULT_PERIOD = 0.002
+DEFAULT_PERIOD = 0.001
 """For a certificate without `timing`, in seconds."""
 
 MOST_SAMPLES = 1_000_000
