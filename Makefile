@@ -2,10 +2,13 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 # A sourced ROS brings its own rclpy. Otherwise it comes from PyPI, where there is a build.
 ROS_EXTRA := ,ros
 EXTRAS := dev$(if $(ROS_DISTRO),,$(ROS_EXTRA))
+
+unexport PYTHONDONTWRITEBYTECODE  # or each process would compile scipy anew
 
 .PHONY: setup demo test lint bench certificates
 
@@ -29,7 +32,7 @@ demo: setup
 # A sourced ROS brings pytest plugins that a newer pytest refuses. `colcon test` runs launch_tests.
 test: setup
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
-		-p xdist $(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
+		-p xdist -n $(WORKERS) $(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
 
 lint: setup
 	$(BIN)/ruff check .
