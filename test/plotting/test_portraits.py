@@ -10,7 +10,7 @@ from cbf_safety_filter import load_problem
 from cbf_safety_filter.core.model import Model, Relation
 from cbf_safety_filter.core.polynomial import Poly
 from cbf_safety_filter.plotting import Sets, figures, portrait
-from cbf_safety_filter.plotting.sets import Slice
+from cbf_safety_filter.plotting.sets import CERTIFIED, Slice
 
 
 def share_certified(path):
@@ -28,6 +28,14 @@ def test_the_areas_drawn_are_those_of_the_sets(tmp_path):
     portrait(shield, tmp_path / "a.png", ranges={"x": (0, 4), "y": (0, 4)})
     lanes = 16 - 3.1**2
     assert share_certified(tmp_path / "a.png") == pytest.approx(lanes / (lanes + np.pi), abs=0.01)
+
+
+def test_a_slice_that_lies_in_an_edge_of_the_set_shows_that_edge_as_inside(tmp_path):
+    octant = [Poly.variable(name) for name in "xyz"]
+    model = Model("octant", tuple("xyz"), dict.fromkeys("xyz", Poly()), (*map(Relation, octant),))
+    window = {"x": (-1, 1), "y": (-1, 1)}
+    portrait(Sets(model, [octant], CERTIFIED), tmp_path / "a.png", at={"z": 0}, ranges=window)
+    assert share_certified(tmp_path / "a.png") == pytest.approx(0.25, abs=0.01)
 
 
 def test_one_state_is_drawn_as_bands(tmp_path):

@@ -103,6 +103,7 @@ def draw(
 def _draw_plane(plot: Axes, view: Slice, ticks: list[np.ndarray]) -> list[Patch]:
     def fill(values: np.ndarray, colour: str, edge: str) -> None:
         values = np.clip(np.nan_to_num(values, nan=-1.0), -1e300, 1e300)
+        values[values == 0] = 1e-200  # the sets are closed, and a slice may lie in an edge
         if values.max() > 0:
             plot.contourf(*ticks, values.T, [0, 2 * values.max()], colors=[colour])
         if values.min() < 0 < values.max():
