@@ -1,0 +1,164 @@
+"""A whole `SafetyFilter.step` beside cbfpy, for a single integrator among spheres.
+
+Both filters are timed on the same states and commands, in alternating blocks. The shortcuts
+settle nearly every step, so the solvers are also timed with the shortcuts turned off.
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+# cbfpy's own advice for a CPU; all of it must be set before numpy and jax are imported.
+os.environ.update(
+    JAX_ENABLE_X64="1",
+    JAX_PLATFORMS="cpu",
+    XLA_FLAGS="--xla_cpu_multi_thread_eigen=false",
+    OPENBLAS_NUM_THREADS="1",
+)
+
+import numpy as np
+
+from cbf_safety_filter import SafetyFilter, verify
+from cbf_safety_filter.runtime import Route, qp
+
+SIZES = ((1, 1), (2, 8), (7, 40), (7, 400))
+RADIUS, GAIN, PERIOD = 0.5, 2, 0.01
+STEPS_PER_TARGET, BLOCK = 300, 250
+
+
+def sphere_centres(inputs, count, random):
+    """Spheres that do not touch each other or the origin, in the smallest cube that takes them."""
+    centres, half = [], 1.0
+    while len(centres) < count:
+        centre = random.uniform(-half, half, inputs).round(2)
+        if all(np.linalg.norm(centre - c) > 2.2 * RADIUS for c in [0, *centres]):
+            centres.append(centre)
+        else:
+            half *= 1.001
+    return np.array(centres)
+
+
+def certificate(centres):
+    states = [f"x{j}" for j in range(centres.shape[1])]
+    barriers = [
+        " + ".join(f"({x} - ({c}))^2" for x, c in zip(states, centre, strict=True))
+        + f" - {RADIUS**2}"
+        for centre in centres
+    ]
+    lines = [
+        f"states: [{', '.join(states)}]",
+        "inputs:",
+        *(f"  u{x}: [-1, 1]" for x in states),
+        "dynamics:",
+        *(f"  {x}: u{x}" for x in states),
+        "safe:",
+        *(f"  - {b} >= 0" for b in barriers),
+        "barriers:",
+        *(f"  - {{b: '{b}', gains: [{GAIN}]}}" for b in barriers),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "spheres.yaml")
+        path.write_text("\n".join(lines))
+        outcome = verify(path)
+    if outcome.certificate is None:
+        raise SystemExit(f"the spheres were not proved: {outcome.reason}")
+    return outcome.certificate
+
+
+def drive(shield, centres, steps, random):
+    """A closed loop that heads for the centre of one sphere after another, at full speed."""
+    x, cases = np.zeros(centres.shape[1]), []
+    for step in range(steps):
+        if step % STEPS_PER_TARGET == 0:
+            target = centres[random.integers(len(centres))]
+        nominal = (target - x) / np.abs(target - x).max()
+        if len(centres) == 1 and step % STEPS_PER_TARGET < STEPS_PER_TARGET // 10:
+            nominal = -nominal  # with nowhere else to go, back off for another run
+        cases.append((x, nominal))
+        x = x + PERIOD * shield.step(x, nominal).u
+    return cases
+
+
+def cbfpy_step(centres):
+    import jax.numpy as jnp
+    from cbfpy import CBF, CBFConfig
+
+    n = centres.shape[1]
+
+    class Spheres(CBFConfig):
+        def f(self, z):
+            return jnp.zeros(n)
+
+        def g(self, z):
+            return jnp.eye(n)
+
+        def h_1(self, z):
+            return jnp.sum((z - centres) ** 2, axis=1) - RADIUS**2
+
+        def alpha(self, h):
+            return GAIN * h
+
+    peer = CBF.from_config(Spheres(n=n, m=n, u_min=-np.ones(n), u_max=np.ones(n)))
+    return lambda x, nominal: np.asarray(peer.safety_filter(x, nominal))
+
+
+def race(steppers, cases):
+    """For each stepper, the microseconds and the answer of every case."""
+    times, answers = [[] for _ in steppers], [[] for _ in steppers]
+    for step in steppers:
+        for case in cases[:BLOCK]:  # compiles cbfpy, and warms the caches
+            step(*case)
+    for start in range(0, len(cases), BLOCK):
+        for step, taken, given in zip(steppers, times, answers, strict=True):
+            for case in cases[start : start + BLOCK]:
+                before = time.perf_counter()
+                answer = step(*case)
+                taken.append(time.perf_counter() - before)
+                given.append(answer)
+    return 1e6 * np.array(times), answers
+
+
+def solver_steps(times, results):
+    return times[[result.route is Route.SOLVER for result in results]]
+
+
+def spread(times):
+    return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=6000)
+    steps = parser.parse_args().steps
+    print("Times are median / 99th percentile, in microseconds.\n")
+    print(
+        "| Inputs x barriers | Steps with a row active | Step | cbfpy | Median, times faster "
+        "| Steps that needed OSQP | OSQP, no shortcuts | DAQP, no shortcuts "
+        "| Median gap to cbfpy's input |"
+    )
+    print("|---" * 9 + "|")
+    for inputs, count in SIZES:
+        random = np.random.default_rng(count)
+        centres = sphere_centres(inputs, count, random)
+        proved = certificate(centres)
+        ours, with_daqp = SafetyFilter(proved), SafetyFilter(proved, solver="daqp")
+        cases = drive(ours, centres, steps, random)
+        (own, peer), (results, peer_inputs) = race([ours.step, cbfpy_step(centres)], cases)
+        solved = solver_steps(own, results)
+        with mock.patch.object(qp, "GUESSES", 0):
+            osqp, daqp = map(solver_steps, *race([ours.step, with_daqp.step], cases))
+        gap = np.abs(np.array([result.u for result in results]) - peer_inputs).max(axis=1)
+        print(
+            f"| {inputs} x {count} | {np.mean([bool(r.active) for r in results]):.0%} "
+            f"| {spread(own)} | {spread(peer)} | {np.median(peer) / np.median(own):.1f} "
+            f"| {len(solved)} of {steps}{f': {spread(solved)}' if len(solved) else ''} "
+            f"| {spread(osqp)} | {spread(daqp)} | {np.median(gap):.0e} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
