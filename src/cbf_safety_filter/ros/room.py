@@ -32,6 +32,7 @@ TABLE = (
     Parameter("lidar_x", NUMBER, -0.032, "How far the lidar is ahead of the axle, in metres."),
 )
 _RANGE_MIN, _RANGE_MAX, _RADIUS = 0.12, 3.5, 0.105  # a TurtleBot3 Burger's, in metres
+_COMMAND_TIMEOUT = 0.25  # seconds; a base's driver stops when its commands do
 
 
 class RoomNode(Node):
@@ -45,7 +46,7 @@ class RoomNode(Node):
         self._lidar_x = settings["lidar_x"]
         self._x, self._y, self._heading = settings["start"]
         self._v = self._w = 0.0
-        self._moved_at = time.monotonic()
+        self._moved_at = self._commanded_at = time.monotonic()
         self._odometry = self.create_publisher(Odometry, "odom", 10)
         self._scans = self.create_publisher(LaserScan, "scan", best_effort())
         self._clearance = self.create_publisher(Float64, "~/clearance", 10)
@@ -64,6 +65,8 @@ class RoomNode(Node):
         """Follow the held command's arc up to now. While this process stalls, so does the robot."""
         now = time.monotonic()
         elapsed, self._moved_at = min(now - self._moved_at, 0.1), now
+        if now - self._commanded_at > _COMMAND_TIMEOUT:
+            self._v = self._w = 0.0
         turn = self._w * elapsed
         chord = self._v * elapsed * float(np.sinc(turn / math.tau))
         self._x += chord * math.cos(self._heading + turn / 2)
@@ -74,6 +77,7 @@ class RoomNode(Node):
     def _on_command(self, message: TwistStamped) -> None:
         self._move()
         self._v, self._w = message.twist.linear.x, message.twist.angular.z
+        self._commanded_at = self._moved_at
 
     def _send_odometry(self) -> None:
         message = Odometry(header=self._move("odom"), child_frame_id="base_link")
