@@ -75,8 +75,8 @@ class Model:
     """Polynomials here are in the states, their sines and cosines, `constants` and `reciprocals`.
 
     `dynamics` may also hold inputs (jointly affine) and disturbances (affine in each), and `safe`
-    may also hold `points`. A constant, such as pi, is a fixed number known only to lie in its
-    interval. A reciprocal is a variable equal to 1/polynomial; it may use earlier reciprocals.
+    may also hold `points`. A constant, such as pi, is a fixed number within its
+    narrow interval. A reciprocal is a variable equal to 1/polynomial; it may use earlier reciprocals.
     `weights` (default 1) price a change of each input in the filter's QP; no proof uses them.
     """
 
@@ -118,6 +118,8 @@ class Model:
         boxes = {name: bounds.box for name, bounds in self.inputs.items()}
         for name, box in {**boxes, **self.disturbances, **self.constants}.items():
             _need(box is None or box.low <= box.high, f"the limits of `{name}` are swapped")
+        for name, box in self.constants.items():  # the filter can only use one float for it
+            _need(box.radius * 10**16 <= box.magnitude, f"the constant `{name}` is too uncertain")
         for point in self.contains:
             _need(set(point) == set(self.states), "a `contains` entry must give every state")
         for name, weight in self.weights.items():

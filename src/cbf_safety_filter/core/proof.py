@@ -108,10 +108,16 @@ def _well_formed(proof: Proof, obligation: Obligation) -> bool:
         and all(
             len(term.weights) == len(term.rows)
             and all(weight >= 0 for weight in term.weights)
+            and all(type(entry) is int for row in term.rows for entry in row)  # cannot overflow
+            and all(map(_canonical, term.basis))
             and all(NEGATED_TARGET <= i < len(obligation.inequalities) for i in term.factors)
             for term in proof.terms
         )
     )
+
+
+def _canonical(m: Monomial) -> bool:
+    return m == tuple(sorted(dict(m).items())) and all(type(e) is int and e > 0 for _, e in m)
 
 
 def _dominant(remainder: Poly, bases: Iterable[tuple[Monomial, ...]]) -> bool:

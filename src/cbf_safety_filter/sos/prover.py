@@ -106,12 +106,15 @@ def _attempts(
 ) -> Iterator[tuple[View, Grading, bool, int]]:
     """(view, monomials, whether to use all products, power of the target), cheapest first."""
     found = []
-    for view in views(obligation, scope, effort):
+    plain = list(views(obligation, scope, effort))
+    # Finer bounds on sines may help where a higher degree does not.
+    finer = [v for v in views(obligation, scope, effort + 1) if v not in plain] if effort else []
+    for view, extra in [*((v, 0) for v in finer), *((v, 2 * effort) for v in plain)]:
         target = framed(obligation.target, view.frame)
         facts = [*view.inequalities.values(), *view.equations.values()]
         polys = [target, *facts]
         least = max(p.degree for p in polys)
-        degree = least + least % 2 + 2 * effort
+        degree = least + least % 2 + extra
         grading = Grading.covering(polys, degree, view.minor)
         if effort == 0 and (least % 2 or target.degree < least):
             lower = max(target.degree, 1)
@@ -120,7 +123,7 @@ def _attempts(
         found.append((view, grading, False, 1))
         if grading.gram_size <= 50 and view.factors(True).keys() != view.factors(False).keys():
             found.append((view, grading, True, 1))
-        if effort and grading.gram_size <= 20:
+        if extra and grading.gram_size <= 20:
             powers = (p for p in (2, 3) if 0 < p * target.degree <= degree)
             found += [(view, grading, True, power) for power in powers]
     yield from found

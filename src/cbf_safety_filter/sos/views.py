@@ -62,8 +62,9 @@ def views(
     given = [e for e in obligation.equations if e not in background]
     seen = []
     for chosen in _choices(obligation, facts, given, scope):
-        names = _variables([obligation.target, *chosen.values()])
-        names = _connected(names, given)
+        # A constant target says that the set is empty, which rests on the last equation.
+        subject = [obligation.target] if obligation.target.variables else given[-1:]
+        names = _connected(_variables([*subject, *chosen.values()]), given)
         for banded in (True,) if only_banded else (True, False):
             view = _view(obligation, scope, chosen, names, background, effort if banded else None)
             if view not in seen:
@@ -97,8 +98,10 @@ def _choices(
         ranked = sorted(linked.keys() - boxed.keys(), key=likeness, reverse=True)
         for count in (1, _FEW):
             yield {i: linked[i] for i in sorted([*ranked[:count], *boxed])}
-    elif near := {i: g for i, g in linked.items() if g.variables <= target.variables}:
-        yield near
+    else:
+        near = {i: g for i, g in linked.items() if g.variables <= target.variables}
+        if near or any(target.mentions(_angle_names(angle)[1:]) for angle in scope.angles):
+            yield near
     yield linked
 
 

@@ -12,6 +12,7 @@ from . import constraints, descent, growth, half_spaces
 from .search import NotApplicable, Search
 
 _ENOUGH = 0.97  # of the safe set: no method could add much
+_ENOUGH_UNLIMITED = 0.9  # growth would win the rest with inputs too large to hold for a sample
 
 
 def run(search: Search) -> None:
@@ -19,14 +20,13 @@ def run(search: Search) -> None:
     if search.problem.barriers:
         _attempt(search, _given_barriers)
     obstacles = half_spaces.obstacles(search)
-    high_order = [i for i in obstacles if (relative_degree(model, model.safe[i].poly) or 1) > 1]
-    if high_order:  # the rows of curved obstacles can conflict; those of a cell cannot
-        _attempt(search, half_spaces.run)
-    if not (high_order and search.best):
-        _attempt(search, constraints.run)
+    high_order = any((relative_degree(model, model.safe[i].poly) or 1) > 1 for i in obstacles)
+    _attempt(search, half_spaces.run_with_relations if high_order else constraints.run)
     if obstacles and not high_order and not search.best:
         _attempt(search, half_spaces.run)
-    if model.points or (search.best and (obstacles or search.share >= _ENOUGH)):
+    unlimited = any(limits.box is None for limits in model.inputs.values())
+    enough = _ENOUGH_UNLIMITED if unlimited else _ENOUGH
+    if model.points or (search.best and (obstacles or search.share >= enough)):
         return
     _attempt(search, growth.run)
     for method in (descent.run_single, descent.run_chain):

@@ -15,7 +15,7 @@ from .fixed_points import FixedPoint, stabilisable_points
 from .search import NotApplicable, Search
 
 _MOST_POINTS = 5
-_RETREATS = (0.998, 0.97, 0.85, 0.5, 0.1)
+_RETREATS = (0.998, 0.97, 0.85, 0.7, 0.5, 0.3, 0.1, 0.03)
 
 
 def lyapunov_matrix(a: np.ndarray, b: np.ndarray, feedback: np.ndarray) -> np.ndarray:

@@ -6,7 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from ..core.barrier import Barrier, relative_degree
+from ..core.certificate import Piece
 from ..core.polynomial import Poly
 from ..sos.rationals import significant, size
 from ..specification import Candidate
@@ -14,6 +17,7 @@ from ..verification.gains import round_gain, with_gains
 from .reduction import states_in
 from .search import NotApplicable, Search
 
+_ROOM = 1e-3  # in chart units
 _Family = Callable[[Fraction], tuple[Poly, ...]]
 
 
@@ -30,11 +34,28 @@ class Tuning:
 
 
 def run(search: Search) -> None:
-    candidates = [Candidate(relation.poly) for relation in search.model.safe]
-    for tuning in tunings(search, candidates)[:3]:
-        if search.offer("constraints", tuning.barriers(search, candidates)):
-            return
-    raise NotApplicable("the safe relations could not be proved to be barriers themselves")
+    piece = proved_relations(search)
+    if piece is None:
+        raise NotApplicable("the safe relations could not be proved to be barriers themselves")
+    search.keep("constraints", (piece,))
+
+
+def proved_relations(search: Search, in_union: bool = False) -> Piece | None:
+    candidates = [Candidate(_backed_off(search, relation.poly)) for relation in search.model.safe]
+    choices = (tuning.barriers(search, candidates) for tuning in tunings(search, candidates)[:3])
+    return next(filter(None, (search.prove(c, in_union=in_union) for c in choices)), None)
+
+
+def _backed_off(search: Search, h: Poly) -> Poly:
+    """Without `timing`, a real loop overshoots a boundary a little. This leaves it the room."""
+    model = search.model
+    if model.timing or model.points or not len(edge := search.safe.edge(h)):
+        return h
+    slopes = search.safe.functions([h], scale=False).jacobians(edge)[:, 0]
+    room = significant(_ROOM * np.median(np.linalg.norm(slopes, axis=1)), 1)
+    inner = search.chart.point(search.inner)
+    held = all(model.enclose(h, state).low > 2 * room for state in (inner, *model.contains))
+    return h - room if held else h
 
 
 def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:

@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from ..core.certificate import Piece
 from ..core.polynomial import Poly
 from ..sos.rationals import significant
 from ..specification import Candidate
 from ..verification.functions import Functions, highest
-from .constraints import tunings
+from .constraints import proved_relations, tunings
 from .search import NotApplicable, Search
 
 _GAP = 0.01  # between a face and its obstacle, in units of the obstacle's width along the normal
@@ -54,7 +55,19 @@ def obstacles(search: Search) -> dict[int, np.ndarray]:
     return found
 
 
-def run(search: Search) -> None:
+def run_with_relations(search: Search) -> None:
+    """The safe relations themselves as one more piece.
+
+    That piece holds the most and has no flat face to stop at. The cells' corners in turn steer a
+    robot aside that meets an obstacle exactly head-on.
+    """
+    whole = proved_relations(search, in_union=True)
+    if whole:
+        search.keep("constraints", (whole,))
+    run(search, whole)
+
+
+def run(search: Search, whole: Piece | None = None) -> None:
     model, centres = search.model, obstacles(search)
     if not centres:
         raise NotApplicable(
@@ -82,7 +95,10 @@ def run(search: Search) -> None:
             if piece := next(filter(None, proofs), None):
                 pieces.append(piece)
     finally:
-        if pieces:
+        if pieces and whole:
+            search.forget()
+            search.keep("constraints, half-spaces", (whole, *pieces))
+        elif pieces:
             search.keep("half-spaces", tuple(pieces))
 
 

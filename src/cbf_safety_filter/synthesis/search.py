@@ -160,6 +160,10 @@ class Search:
         elif size > self._best_size or not self.best:
             self._publish(chosen, size)
 
+    def forget(self) -> None:
+        """Let the next pieces replace the best set, even if they are no larger."""
+        self._found, self._best_size = [], 0.0
+
     def _selection(self) -> tuple[list[Found], float]:
         """Greedily, first for the states under `contains` and then for volume."""
         chosen: list[Found] = []

@@ -25,6 +25,7 @@ from .volume import WINDOW
 
 _FIT_ERROR = 2e-3
 _FIT_DEGREE = 5
+_OPEN_SIDE = Fraction(100)  # natural units; a set that needs more input defeats a sampled loop
 _FIT_REACH = 1.3  # how far a fitted state may go, if the safe set does not bound it (radians)
 
 
@@ -88,7 +89,9 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
     def limits(name: str) -> Limits:
         span, bounds = chart.inputs[name], model.inputs[name]
         ends = (bounds.low, bounds.high)
-        return Limits(*(None if e is None else (e - span.middle) / span.radius for e in ends))
+        opens = (-_OPEN_SIDE, _OPEN_SIDE) if bounded else (None, None)
+        pairs = zip(ends, opens, strict=True)
+        return Limits(*(o if e is None else (e - span.middle) / span.radius for e, o in pairs))
 
     timing = model.timing
     stand_in = Model(

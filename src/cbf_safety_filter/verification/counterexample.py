@@ -62,12 +62,16 @@ def infeasible_state(
     region: Region,
     deadline: Deadline,
     reach: int = 1,
+    near: np.ndarray | None = None,
 ) -> Violation | None:
-    """A state of the set at which no input within the limits meets all rows."""
+    """A state of the set at which no input within the limits meets all rows.
+
+    With `near`, the search starts from that point alone.
+    """
     all_rows = rows(model, barriers)
     idle = tuple(row for row in all_rows if not row.poly.mentions(model.inputs))
     for group in groups(model, all_rows) + ([Group((), idle)] if idle else []):
-        for pool in _pools(region, reach):
+        for pool in _pools(region, reach) if near is None else [near[None]]:
             tried: Counter[object] = Counter()
             for z, weights, ends in _tightest(region, group, pool):
                 kind = (tuple(weights), tuple(ends.values()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ..core.certificate import Argument, BestCorner, Farkas, Split, Witness
 from ..core.obligations import Claims, Group
@@ -10,6 +10,7 @@ from ..core.polynomial import Poly
 from ..sos.deadline import Deadline
 from ..sos.solvers import TooLarge
 from ..sos.views import Scope
+from .partition import cuts, partition
 from .region import Region
 from .witness import plain_witnesses, search_witness
 
@@ -41,13 +42,15 @@ def arguments(
     for degree in (0, 1) if effort == 0 else (effort + 1, 2 * effort + 1)[effort == 1 :]:
         if witness := searched(degree):
             yield witness
+    if effort == 0 and not exact and not pointwise and (tree := partition(group, region, deadline)):
+        yield tree
     if exact and 4 < corners <= 128:
         yield BestCorner()
     if effort and not exact:
         sides = sum(len(bounds.slacks(Poly())) for bounds in limits)
-        if not pointwise and len(group.rows) + sides <= 8:
+        if not pointwise and len(group.rows) + sides <= (4 if effort == 1 else 8):
             yield Farkas()
-        for cut in _cuts(slopes, group, region)[:4]:
+        for cut in cuts(group, region)[:4]:
             if (above := searched(effort, cut)) and (below := searched(effort, -cut)):
                 yield Split(cut, above, below)
 
@@ -57,13 +60,3 @@ def plausible(witness: Witness, group: Group, region: Region) -> bool:
     polys = [row.poly.substitute(witness.inputs) for row in group.rows]
     polys += [s for n in group.inputs for s in region.model.inputs[n].slacks(witness.inputs[n])]
     return not (region.functions(polys)(region.points) < -1e-9).any()
-
-
-def _cuts(slopes: Sequence[Poly], group: Group, region: Region) -> list[Poly]:
-    """Polynomials of the state that change sign on the set: where an input's effect turns round."""
-    model = region.model
-    used = [x for x in model.states if any(x in row.poly.variables for row in group.rows)]
-    cuts = [g for g in slopes if not g.mentions(model.points)]
-    cuts += [Poly.variable(x) - span.middle for x, span in region.fitted_ranges(used).items()]
-    values = region.functions(cuts)(region.samples).T
-    return [cut for cut, v in zip(cuts, values, strict=True) if v.min() < 0 < v.max()]

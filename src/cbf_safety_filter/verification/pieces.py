@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ..core.barrier import Barrier, links, rows
-from ..core.certificate import Argument, Piece, Witness
+from ..core.certificate import Argument, Piece, Split, Witness
 from ..core.checker import holds
 from ..core.errors import InvalidCertificate
 from ..core.model import Model
@@ -29,6 +29,10 @@ _PADDINGS = (1.03, 1.3, 3.0)
 
 class Unproved(Exception):
     """A piece could not be proved. The message names the obligation."""
+
+    def __init__(self, message: str, advice: str = "") -> None:
+        super().__init__(message)
+        self.advice = advice
 
 
 def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None = None) -> Region:
@@ -64,10 +68,11 @@ class PieceProver:
         model = self.model
         piece = Piece(barriers, self._inside(barriers))
         self._proofs, self._scope = {}, self.region.scope({})
-        self._need(Claims(model, piece).gains(), Scope())
+        self._need(Claims(model, piece).gains(), Scope(), "Use a gain such as `2` or `s + s^3`")
         piece = self._with_spans(piece)
         claims = Claims(model, piece)
-        self._need([*claims.denominators(), *claims.safety()])
+        self._need(claims.denominators(), advice="Exclude its zeros with a barrier or `assume`")
+        self._need(claims.safety())
         if model.timing:
             piece = self._with_timing(piece)
             claims = Claims(model, piece)
@@ -100,9 +105,11 @@ class PieceProver:
                 self.earlier.setdefault(key, []).append(proof)
         return None
 
-    def _need(self, obligations: Iterable[Obligation], scope: Scope | None = None) -> None:
+    def _need(
+        self, obligations: Iterable[Obligation], scope: Scope | None = None, advice: str = ""
+    ) -> None:
         if failure := self._try(obligations, self.efforts, scope):
-            raise Unproved(str(failure))
+            raise Unproved(str(failure), advice)
 
     def _inside(self, barriers: tuple[Barrier, ...]) -> dict[str, Fraction]:
         model, region = self.model, self.region
@@ -119,8 +126,10 @@ class PieceProver:
             solved = confirmed(model, region.chart, system, z) if region.equations else None
             if solved and holds(model, chain, solved, strictly=True):
                 return solved
-        advice = "; name one under `contains`" if region.equations else ": the set may be empty"
-        raise Unproved(f"found no state strictly inside the barriers' set{advice}")
+        raise Unproved(
+            "found no state strictly inside the barriers' set",
+            "The set may be empty; if it is not, name a state in it under `contains`",
+        )
 
     def _with_spans(self, piece: Piece) -> Piece:
         """Add the range of each angle that can be shown to stay in one."""
@@ -153,8 +162,8 @@ class PieceProver:
             for argument in arguments(
                 claims, group, self.region, self._scope, effort, self.deadline
             ):
-                # A witness that the search has just found deserves the degrees it was found at.
-                efforts = range(effort + 2) if isinstance(argument, Witness) else range(effort + 1)
+                # Witnesses that a search has just found deserve a little more effort.
+                efforts = range(effort + 1 + isinstance(argument, Witness | Split))
                 failure = self._try(
                     claims.feasibility(key, group, argument), efforts[: self.efforts.stop]
                 )

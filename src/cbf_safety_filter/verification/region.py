@@ -120,6 +120,15 @@ class Region:
                 found.append(z[None])
         return np.vstack(found)
 
+    def edge(self, p: Poly) -> np.ndarray:
+        """Points of the set at which p is all but zero. A walk may well miss them."""
+        height, z = self.functions([p]), self.samples[:60].copy()
+        for _ in range(25):
+            slope = np.nan_to_num(height.jacobians(z)[:, 0])
+            z -= slope * (height(z) - 1e-9) / (1e-300 + (slope**2).sum(axis=1, keepdims=True))
+        z = self.projected(np.nan_to_num(z))
+        return np.asarray(z[self.holds(z) & (height(z)[:, 0] < 1e-6)])
+
     def _walk(self, reach: np.ndarray, steps: int) -> np.ndarray:
         """A population of random walks, with steps of many lengths and from each other's spread."""
         rng, n = np.random.default_rng(0), len(reach)

@@ -52,8 +52,8 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
     except OutOfTime:
         return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
     except Unproved as failure:
-        advice = timing_advice(model, problem.barriers, deadline, progress) or _ADVICE
-        return Outcome(Verdict.UNKNOWN, f"{failure}. {advice}")
+        advice = failure.advice or timing_advice(model, problem.barriers, deadline, progress)
+        return Outcome(Verdict.UNKNOWN, f"{failure}. {advice or _ADVICE}")
 
 
 def accepted(certificate: Certificate) -> Outcome:
@@ -124,7 +124,7 @@ class _Search:
     in_union: bool
     deadline: Deadline
     progress: Progress
-    obstacle: str = ""
+    obstacle: Unproved | None = None
 
     def survivors(self) -> Iterator[_Choice]:
         """Choices of gains with no counterexample. Raises Refuted on one that holds for all."""
@@ -142,34 +142,34 @@ class _Search:
                 continuous, loosest, region, self.deadline
             )
             if found and len(shapes) == 1:
-                if open_gains and not found.unsafe:
-                    suffix = f", with any gain up to {number(ceiling)}"
-                    found = replace(found, reason=found.reason + suffix)
-                raise Refuted(found)
+                raise _refutation(found, ceiling if open_gains else None)
             if found:
-                self.obstacle = (
-                    self.obstacle
-                    or f"no gains that were tried work: with {number(inner)}, {found.reason}"
-                )
+                reason = f"no gains that were tried work: with {number(inner)}, {found.reason}"
+                self.obstacle = self.obstacle or Unproved(reason)
                 continue
             for last in last_gains(model, rate) if open_gains else [ceiling]:
                 barriers = with_gains(model, self.candidates, inner, last)
-                if not (open_gains or model.timing) or self._feasible(barriers, region):
+                checked = region.inner is None or not (open_gains or model.timing)
+                try:
+                    found = None if checked else self._violation(barriers, region)
+                except InvalidCertificate as error:
+                    self.obstacle = Unproved(str(error))
+                    return
+                if not found:
                     yield barriers, region
+            if found and len(shapes) == 1:  # at the highest gain, it is too thin to be met by luck
+                near = region.chart.locate(found.state)
+                if thin := infeasible_state(continuous, loosest, region, self.deadline, near=near):
+                    raise _refutation(thin, ceiling if open_gains else None)
 
-    def _feasible(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
+    def _violation(self, barriers: tuple[Barrier, ...], region: Region) -> Violation | None:
         model = self.model
-        if region.inner is None:
-            return True
-        try:
-            timed = with_sampling(model, barriers, region, self.in_union, 1.0)
-        except InvalidCertificate as error:
-            self.obstacle = str(error)
-            return False
+        timed = with_sampling(model, barriers, region, self.in_union, 1.0)
         if found := infeasible_state(model, timed, region, self.deadline):
             cause = "with the allowance for `timing`" if model.timing else "with the gains tried"
-            self.obstacle = f"could not prove that the rows can be met: {cause}, {found.reason}"
-        return not found
+            reason = f"could not prove that the rows can be met: {cause}, {found.reason}"
+            self.obstacle = Unproved(reason)
+        return found
 
     def prove(
         self,
@@ -193,7 +193,7 @@ class _Search:
                 raise Refuted(found)
         if tried and (piece := self._attempt(*tried[-1], PieceProver.efforts)):
             return piece
-        raise Unproved(self.obstacle)
+        raise self.obstacle or Unproved("no gain was found")
 
     def _attempt(
         self, barriers: tuple[Barrier, ...], region: Region, efforts: range
@@ -204,10 +204,17 @@ class _Search:
                 barriers
             )
         except Unproved as failure:
-            self.obstacle = str(failure)
+            self.obstacle = failure
             if self.deadline.passed:
                 raise
             return None
+
+
+def _refutation(violation: Violation, ceiling: Fraction | None) -> Refuted:
+    if ceiling is None or violation.unsafe:
+        return Refuted(violation)
+    reason = f"{violation.reason}, with any gain up to {number(ceiling)}"
+    return Refuted(replace(violation, reason=reason))
 
 
 def _check_contains(model: Model, union: Sequence[Sequence[Candidate]]) -> None:

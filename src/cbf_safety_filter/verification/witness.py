@@ -21,14 +21,20 @@ from .chart import Chart
 _GRAM_SIZE = 70
 
 
-def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:
-    """Guesses that need no solver: the input nearest zero, and one that freezes every link."""
+def resting_witness(model: Model, group: Group) -> Witness:
+    """The input nearest zero."""
     nearest = {}
     for name in group.inputs:
         bounds = model.inputs[name]
         low = Fraction(0) if bounds.low is None else max(bounds.low, Fraction(0))
         nearest[name] = Poly.of(low if bounds.high is None else min(low, bounds.high))
-    yield Witness(nearest)
+    return Witness(nearest)
+
+
+def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:
+    """Guesses that need no solver: the resting input, and one that freezes every link."""
+    resting = resting_witness(model, group)
+    yield resting
     rates = [row.poly - row.relief for row in group.rows[:20]]
     drifts = [rate.substitute(dict.fromkeys(group.inputs, 0)) for rate in rates]
     seen = {m for x in model.states for m in model.dynamics[x].terms}
@@ -42,7 +48,7 @@ def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:
         inputs = dict.fromkeys(group.inputs, Poly())
         for j, row in solved.items():
             inputs[unknowns[j][0]] += unknowns[j][1] * row.get(len(unknowns), Fraction(0))
-        if inputs != nearest:
+        if inputs != resting.inputs:
             yield Witness(inputs)
 
 

@@ -1,0 +1,187 @@
+"""Split a set into cells with a constant witness each, where no single polynomial will do.
+
+The tree of cuts is chosen on samples. Local searches then add the states that it gets wrong.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from ..core import limits
+from ..core.barrier import Link
+from ..core.certificate import Argument, Split, Witness
+from ..core.obligations import Group
+from ..core.polynomial import Poly
+from ..sos.deadline import Deadline
+from ..sos.rationals import normalised, significant
+from .functions import deepest
+from .region import Region
+from .witness import resting_witness
+
+_DEPTH = 4
+_CUTS = 12
+_REPAIRS = 8
+_OPEN_SIDE = 10  # stands in for a missing input limit, in chart units
+_ROUNDING = 1e-9
+
+
+def partition(group: Group, region: Region, deadline: Deadline) -> Argument | None:
+    """An argument at which no search finds a fault, if there is one among those tried."""
+    edges = (region.edge(link.poly) for link in _links(group))
+    points = np.vstack([region.points, region.outposts, *edges])
+    choices = _choices(group, region)
+    rows = [[row.poly.substitute(u.inputs) for row in group.rows] for u in choices]
+    functions = [region.functions(polys) for polys in rows]
+    for _ in range(_REPAIRS):
+        deadline.remaining()
+        values = np.array([np.nan_to_num(f(points)) for f in functions])
+        tree = _Planner(group, region, choices, points, values).plan()
+        if tree is None:
+            return None
+        faults = [
+            z
+            for cell, witness in _leaves(tree, ())
+            for z in _faults(region, cell, rows[choices.index(witness)], points)
+        ]
+        if not faults:
+            return tree
+        points = np.vstack([points, *faults])
+    return None
+
+
+def cuts(group: Group, region: Region) -> list[Poly]:
+    """Polynomials of the state that change sign on the set: where an input's effect turns round."""
+    model = region.model
+    chain = _links(group)
+    calm = {name: span.middle for name, span in model.disturbances.items()}
+    rates = [model.flow(link.poly).substitute(calm) for link in chain]
+    found = [rate.derivative(name) for rate in rates for name in group.inputs]
+    used = [x for x in model.states if any(x in row.poly.variables for row in group.rows)]
+    found += [Poly.variable(x) - span.middle for x, span in region.fitted_ranges(used).items()]
+    if len(chain) <= 4:
+        found += [a.poly - b.poly for a, b in itertools.combinations(chain, 2)]
+    distinct = {_upright(p): None for p in found if p.degree and not p.mentions(model.points)}
+    values = region.functions(list(distinct))(region.points).T
+    return [cut for cut, v in zip(distinct, values, strict=True) if v.min() < 0 < v.max()]
+
+
+class _Planner:
+    """`values[choice, point, row]` is a row at a sample under one of the constant witnesses."""
+
+    def __init__(
+        self,
+        group: Group,
+        region: Region,
+        choices: Sequence[Witness],
+        points: np.ndarray,
+        values: np.ndarray,
+    ) -> None:
+        self.group, self.region, self.choices = group, region, choices
+        self.points, self.values = points, values
+        self.margins = values.min(axis=2)
+
+    def plan(self) -> Argument | None:
+        everywhere = np.ones(len(self.points), dtype=bool)
+        few = len(_links(self.group)) <= 4
+        shallow = self._shallowest(everywhere, self.group, _DEPTH) if few else None
+        return shallow or self._link_by_link(everywhere)
+
+    def _link_by_link(self, left: np.ndarray) -> Argument | None:
+        """For barriers that lie apart: a tree near each, and the resting input far from all."""
+        layers = []
+        for link in _links(self.group):
+            own = [i for i, row in enumerate(self.group.rows) if row.link == link]
+            failing = (self.values[0][:, own] < -_ROUNDING).any(axis=1) & left
+            if not failing.any():
+                continue
+            heights = self.region.functions([link.poly], scale=False)(self.points)[:, 0]
+            level = significant(2 * heights[failing].max() + 1e-3 * np.median(heights), 2)
+            near = left & (heights <= float(level))
+            local = Group(self.group.inputs, tuple(self.group.rows[i] for i in own))
+            tree = self._shallowest(near, local, _DEPTH - 1)
+            if tree is None or len(layers) >= limits.NESTING - _DEPTH:
+                return None
+            layers.append((level - link.poly, tree))
+            left = left & ~near
+        argument: Argument = self.choices[0]
+        for cut, tree in reversed(layers):
+            argument = Split(cut, tree, argument)
+        return argument
+
+    def _shallowest(self, cell: np.ndarray, source: Group, most: int) -> Argument | None:
+        candidates = cuts(source, self.region)[:_CUTS]
+        signs = self.region.functions(candidates)(self.points[cell]).T
+        above, below = list(map(_bits, signs >= 0)), list(map(_bits, signs <= 0))
+        margins = self.margins[:, cell]
+        unmet = list(map(_bits, margins < -_ROUNDING))
+
+        @cache
+        def search(held: int, depth: int) -> Argument | None:
+            if usable := [k for k, bad in enumerate(unmet) if not held & bad]:
+                inside = [i for i in range(margins.shape[1]) if held >> i & 1]
+                return self.choices[max(usable, key=lambda k: margins[k, inside].min(initial=1))]
+            for cut, high, low in zip(candidates, above, below, strict=True) if depth else ():
+                if held not in (held & high, held & low):
+                    first = search(held & high, depth - 1)
+                    if first and (second := search(held & low, depth - 1)):
+                        return Split(cut, first, second)
+            return None
+
+        trees = (search(2 ** margins.shape[1] - 1, depth) for depth in range(most + 1))
+        return next(filter(None, trees), None)
+
+
+def _choices(group: Group, region: Region) -> list[Witness]:
+    """The resting input first, and then a grid over the limits."""
+    rest = resting_witness(region.model, group)
+    levels = []
+    for name in group.inputs:
+        bounds, far = region.model.inputs[name], _OPEN_SIDE * region.chart.inputs[name].radius
+        middle = rest.inputs[name].constant
+        low = middle - far if bounds.low is None else bounds.low
+        high = middle + far if bounds.high is None else bounds.high
+        steps = {1: 8, 2: 4, 3: 2}.get(len(group.inputs), 1)
+        levels.append([low + (high - low) * Fraction(k, steps) for k in range(steps + 1)])
+    grid = itertools.islice(itertools.product(*levels), 64)
+    return [rest, *(Witness(dict(zip(group.inputs, map(Poly.of, u), strict=True))) for u in grid)]
+
+
+def _leaves(tree: Argument, cell: tuple[Poly, ...]) -> Iterator[tuple[tuple[Poly, ...], Witness]]:
+    if isinstance(tree, Split):
+        yield from _leaves(tree.above, (*cell, tree.on))
+        yield from _leaves(tree.below, (*cell, -tree.on))
+    elif isinstance(tree, Witness):
+        yield cell, tree
+
+
+def _faults(
+    region: Region, cell: Sequence[Poly], rows: Sequence[Poly], points: np.ndarray
+) -> Iterator[np.ndarray]:
+    """States of the cell at which one of its tightest rows fails."""
+    held = points[(region.functions(cell)(points) >= 0).all(axis=1)]
+    if not len(held):
+        return
+    values = np.nan_to_num(region.functions(rows)(held))
+    for k in np.argsort(values.min(axis=0))[:3]:
+        wanted = region.functions([-rows[k], *cell, *region.inequalities])
+        z, depth = deepest(wanted, region.level, held[values[:, k].argmin()], 1.0)
+        if depth > 10 * _ROUNDING:
+            yield z
+
+
+def _links(group: Group) -> list[Link]:
+    return list(dict.fromkeys(row.link for row in group.rows))
+
+
+def _upright(p: Poly) -> Poly:
+    """The same cut, whichever multiple of it was given."""
+    return normalised(p * (1 / p.ordered()[-1][1]))
+
+
+def _bits(flags: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
