@@ -31,13 +31,20 @@ class SynthesisOptions:
     timeout: float | None = None  # seconds
     fixed_points: tuple[Mapping[str, Fraction], ...] = ()  # every state of each
     feedback: tuple[tuple[Fraction, ...], ...] = ()  # K of u = u* - K(x - x*), inputs by states
-    enlarge: bool = True  # whether `compact` goes on to b0 + k*h
+    enlarge: bool = True  # whether `compact` and the descents go on to enlarge their first set
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`barriers` is a union of intersections, and is empty if the file has none."""
+    """`barriers` is a union of intersections, and is empty if the file has none.
+
+    The model may ask more than the file does, which is safe for a proof but not for a refutation:
+    it is `rounded` if an irrational limit or state became a decimal, and `tied` lists disturbances
+    that stand for functions of one another.
+    """
 
     model: Model
     barriers: tuple[tuple[Candidate, ...], ...] = ()
     synthesis: SynthesisOptions = SynthesisOptions()
+    rounded: bool = False
+    tied: tuple[str, ...] = ()

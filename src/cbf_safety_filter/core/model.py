@@ -75,8 +75,8 @@ class Model:
     """Polynomials here are in the states, their sines and cosines, `constants` and `reciprocals`.
 
     `dynamics` may also hold inputs (jointly affine) and disturbances (affine in each), and `safe`
-    may also hold `points`. A constant, such as pi, is a fixed number within its
-    narrow interval. A reciprocal is a variable equal to 1/polynomial; it may use earlier reciprocals.
+    may also hold `points`. A constant, such as pi, is a fixed number within a
+    narrow interval. A reciprocal is a variable equal to 1/polynomial; it may use earlier ones.
     `weights` (default 1) price a change of each input in the filter's QP; no proof uses them.
     """
 

@@ -76,16 +76,20 @@ class Alternation:
         """Minimise rho over the witness and the multipliers."""
         return self._step(Design(design.barriers), deadline, False, True)
 
-    def best_barriers(
-        self, design: Design, deadline: Deadline, worth: np.ndarray | None = None
+    def best_barriers(self, design: Design, deadline: Deadline, caution: float) -> Design | None:
+        """Minimise rho over the barriers, plus `caution` times their relative change squared."""
+        return self._step(design, deadline, True, False, caution=caution)
+
+    def largest_barriers(
+        self, design: Design, deadline: Deadline, worth: np.ndarray
     ) -> Design | None:
-        """Minimise rho over the barriers, or maximise `worth` of their coefficients while valid."""
+        """Maximise `worth` of the barriers' coefficients while the design stays valid."""
         return self._step(design, deadline, True, False, worth)
 
     def look_ahead(
-        self, design: Design, deadline: Deadline, worth: np.ndarray, caution: float
+        self, design: Design, deadline: Deadline, caution: float, worth: np.ndarray | None = None
     ) -> Design | None:
-        """A witness and multipliers that suit larger barriers.
+        """A witness and multipliers that suit a lower rho, or barriers of more `worth`.
 
         All unknowns move at once in the linearised conditions, held back by `caution`. Plain
         alternation stalls where neither half can gain alone; this does not.
@@ -173,8 +177,9 @@ class Alternation:
                 p += b.times(sigma * -1)
                 sigmas[i, j] = sigma
             self._nonnegative(program, p, condition.degree, rho)
+        self._keep_safe(program, barriers, rho)
         if barriers_move:
-            self._keep_in_place(program, barriers, rho, worth is None)
+            self._keep_in_place(program, barriers, worth is None)
         if worth is None:
             _at_least(program, rho, _LEAST_RHO)
             prices = dict.fromkeys(rho.linear, -1.0)
@@ -207,19 +212,19 @@ class Alternation:
             p += Affine(Poly(), u.linear) * whole.derivative(name)
         return p + whole.substitute(now)
 
-    def _keep_in_place(
-        self, program: Program, barriers: Sequence[Affine], rho: Affine, hold_all: bool
-    ) -> None:
-        """Inside the safe set, 1 at the centre, and holding (or not losing) `contains`."""
+    def _keep_safe(self, program: Program, barriers: Sequence[Affine], rho: Affine) -> None:
         model = self.surrogate.model
         for relation, guard in zip(model.safe, self.guards, strict=True):
             # The barrier is negative where h <= 0. Put so, no unknown multiplies another.
             degree = max(relation.poly.degree, self._degrees[guard])
             outside = barriers[guard] * -1 + Poly.of(-_SAFE_SLACK)
             self._nonnegative(program, outside, degree + degree % 2, rho, -relation.poly)
+
+    def _keep_in_place(self, program: Program, barriers: Sequence[Affine], hold_all: bool) -> None:
+        """1 at the centre, and holding (or not losing) what `contains` lists."""
         for b in barriers:
             program.identities.append(Identity(_at(b, self.centre) + Poly.of(-1), ()))
-            for state in model.contains:
+            for state in self.surrogate.model.contains:
                 value = _at(b, state)
                 _at_least(program, value, _HELD if hold_all else min(_HELD, value.fixed.constant))
 
@@ -227,13 +232,13 @@ class Alternation:
         self, program: Program, p: Affine, degree: int, rho: Affine, *facts: Poly
     ) -> None:
         model = self.surrogate.model
-        squares = Poly.sum(q * q for q in as_polys(monomials(model.states, degree // 2)))
+        polys = [*p.parts(), *facts, *(r.poly for r in model.assume)]
+        states = tuple(x for x in model.states if any(x in q.variables for q in polys))
+        squares = Poly.sum(q * q for q in as_polys(monomials(states, degree // 2)))
         known = [*facts, *(r.poly for r in model.assume if not r.equation)]
         factors: Factors = {(i,): g for i, g in enumerate(known)}
         equations = {i: r.poly for i, r in enumerate(model.assume) if r.equation}
-        require(
-            program, (p + rho * squares) * -1, factors, equations, Grading(model.states, degree)
-        )
+        require(program, (p + rho * squares) * -1, factors, equations, Grading(states, degree))
 
 
 def _at(p: Affine, state: Mapping[str, Fraction]) -> Affine:

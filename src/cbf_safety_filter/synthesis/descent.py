@@ -7,7 +7,7 @@ each with one gain, of which only the last has an input in its row.
 
 from __future__ import annotations
 
-import math
+import itertools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
@@ -17,12 +17,17 @@ from ..core.polynomial import Poly
 from ..sos.cones import as_polys, monomials
 from ..sos.rationals import coefficient_rows, dyadic, null_space
 from .alternation import Alternation, Design
-from .fixed_points import fixed_points
+from .ellipsoid import ellipsoids
+from .enlargement import enlarged
+from .fixed_points import fixed_points, stabilisable_points
 from .search import NotApplicable, Search
 from .surrogate import surrogate
 
 _ROUNDS = 40
+_ENLARGEMENTS = 15
 _GRAM_SIZE = 60
+_PROGRESS = 0.7  # rho should fall to this share in a round
+_LEAST_CAUTION = 1e-8
 
 
 def run_single(search: Search) -> None:
@@ -56,48 +61,73 @@ def _descend(search: Search, method: str, chain: bool) -> None:
         start.append(model.flow(start[-1]).substitute(calm) + start[-1])
     guards = [max(0, order - (relative_degree(model, r.poly) or order)) for r in model.safe]
     least = max(2, *(p.degree + p.degree % 2 for p in start))
-    for degree in range(least, max(least, search.options.degree or 4) + 1, 2):
-        bases = [_basis(model, degree, order - 1 - j) for j in range(order)]
-        gain = min(search.gain / local.rate, Fraction(30))
-        plan = Alternation(local, gain, bases, guards, centre, degree - 1)
-        if max(plan.gram_sizes()) <= _GRAM_SIZE and _rounds(search, method, plan, start):
-            return
+    gain = min(search.gain / local.rate, Fraction(30))
+    for barriers in itertools.chain([start], () if chain else _restarts(search, centre)):
+        for degree in range(least, max(least, search.options.degree or 4) + 1, 2):
+            bases = [_basis(model, degree, order - 1 - j) for j in range(order)]
+            plan = Alternation(local, gain, bases, guards, centre, degree - 1)
+            if max(plan.gram_sizes()) <= _GRAM_SIZE and _rounds(search, method, plan, barriers):
+                return
     search.obstacles.append(
         f"`{method}` stalled before rho reached 0; try another starting barrier"
     )
 
 
+def _restarts(search: Search, centre: dict[str, Fraction]) -> Iterator[list[Poly]]:
+    """Descent is local. An ellipsoid of the linearisation at least has a shape that can work."""
+    try:
+        point = stabilisable_points(search)[0]
+    except NotApplicable:
+        return
+    for guess in itertools.islice(ellipsoids(search, point), 1):
+        search.progress("descent: stalled; starting again from an ellipsoid")
+        b = search.chart.scaled(guess.b)
+        if b.evaluate(centre) > 0:
+            yield [_merged([b], centre)]
+
+
 def _rounds(search: Search, method: str, plan: Alternation, barriers: Sequence[Poly]) -> bool:
     local, gains = plan.surrogate, (linear_gain(search.gain),)
+
+    def offered(design: Design) -> bool:
+        found = tuple(Barrier(local.exported(b), gains) for b in design.barriers)
+        witness = local.exported_inputs(design.witness)
+        plausible = search.plausible(found, search.region(found))
+        return plausible and search.offer(method, found, witness)
+
     for design in descend(search, plan, barriers):
         search.progress(f"{method}: rho = {design.rho:.3g}")
-        if design.rho <= 0:
-            found = tuple(Barrier(local.exported(b), gains) for b in design.barriers)
-            witness = local.exported_inputs(design.witness)
-            if search.plausible(found, search.region(found)) and search.offer(
-                method, found, witness
-            ):
-                return True
+        if design.rho <= 0 and offered(design):
+            if search.options.enlarge:
+                any(map(offered, enlarged(search, plan, design, _ENLARGEMENTS)))
+            return True
     return False
 
 
 def descend(search: Search, plan: Alternation, barriers: Sequence[Poly]) -> Iterator[Design]:
-    """The design after each round, until rho stops falling."""
-    last = math.inf
-    for round_number in range(_ROUNDS):
-        fixed = plan.best_multipliers(Design(barriers), search.deadline)
-        if fixed is None:
+    """Designs of ever lower rho.
+
+    A tiny set has the least rho of all, so steps are held back as long as rho falls briskly.
+    """
+    design, caution, misses = plan.best_multipliers(Design(barriers), search.deadline), 0.1, 0
+    if design is None:
+        return
+    yield design
+    for _ in range(_ROUNDS):
+        held = caution * max(design.rho, 1e-2)
+        ahead = plan.look_ahead(design, search.deadline, held) or design
+        step = plan.best_barriers(ahead, search.deadline, held)
+        new = step and plan.best_multipliers(step, search.deadline)
+        if new and new.rho < design.rho - 1e-3 * abs(design.rho):
+            caution /= 5 if new.rho > _PROGRESS * design.rho else 1
+            design, misses = new, 0
+            yield design
+        elif new and new.rho < design.rho + 1e-3 * abs(design.rho):
+            caution /= 25
+        else:
+            caution, misses = caution * 8, misses + 1
+        if misses > 3 or caution < _LEAST_CAUTION:
             return
-        yield fixed
-        step = plan.best_barriers(fixed, search.deadline)
-        if step is None or 0 < last < step.rho + 1e-6:
-            return
-        # Go no further than it takes to make rho negative, which keeps the set large.
-        share, last = 1.0, step.rho
-        if round_number and last < 0 < fixed.rho:
-            share = min(1.0, 1.5 * fixed.rho / (fixed.rho - last) + 0.05)
-        pairs = zip(barriers, step.barriers, strict=True)
-        barriers = [old + (new - old) * dyadic(share, 6) for old, new in pairs]
 
 
 def _merged(polys: Sequence[Poly], centre: dict[str, Fraction]) -> Poly:

@@ -12,16 +12,15 @@ from ..core.barrier import Barrier, linear_gain
 from ..core.polynomial import Poly
 from ..sos.cones import Grading, as_polys, monomials
 from ..sos.rationals import dyadic
-from ..verification.region import Region
-from .alternation import Alternation, Design
+from .alternation import Alternation
 from .descent import descend
 from .ellipsoid import ellipsoids
+from .enlargement import enlarged
 from .fixed_points import FixedPoint, stabilisable_points
 from .search import Guess, Search
 from .surrogate import surrogate
 
 _MORE_POINTS = 2
-_STALL = 1.002  # growth over five rounds below which a stage ends
 _ROUNDS = {2: 10, 4: 20}
 _LAST_ROUNDS = 32
 
@@ -43,37 +42,22 @@ def _around(search: Search, point: FixedPoint) -> None:
     start = next(filter(offered, itertools.islice(ellipsoids(search, point), 4)), None)
     b = start.b if start else 1 - point.quadratic(4 * np.eye(point.tangent.shape[1]))
     for degree in range(2, (search.options.degree or 6) + 1, 2):
-        latest = list(_stage(search, point, b, degree))[::-1]
-        if proved := next(filter(offered, latest[:1] + latest[2::4][:2]), None):
+        if proved := next(filter(offered, _stage(search, point, b, degree)), None):
             b = proved.b
 
 
 def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[Guess]:
-    """Ever larger barriers of one degree, leaving time to prove the last."""
+    """Larger barriers of one degree, the largest first."""
     if not (planned := _plan(search, point, b, degree)):
         return
     plan, rounds = planned
     search.progress(f"growth: degree {degree}")
-    local, stop = plan.surrogate, search.deadline.within(search.deadline.remaining() * 0.7)
+    local = plan.surrogate
     b = local.chart.scaled(b)
     descent = itertools.islice(descend(search, plan, [b * (1 / b.evaluate(plan.centre))]), 8)
-    design = next((d for d in descent if d.rho < 1e-4), None)
-    if design is None:
-        return
-    size, worth = _worth(plan, design)
-    sizes, caution, misses = [size], 1.0, 0
-    for _ in range(rounds):
-        ahead = plan.look_ahead(design, search.deadline, worth, caution)
-        step = ahead and plan.best_barriers(ahead, search.deadline, worth)
-        size, new_worth = _worth(plan, step) if step else (0.0, worth)
-        if step and size > sizes[-1]:
-            design, worth, caution, misses = step, new_worth, caution / 3, 0
-            sizes.append(size)
-            yield Guess(local.exported(step.barriers[0]), local.exported_inputs(step.witness))
-        else:
-            caution, misses = caution * 8, misses + 1
-        if misses > 3 or stop.passed or (len(sizes) > 5 and sizes[-1] < _STALL * sizes[-6]):
-            return
+    valid = next((design for design in descent if design.rho < 1e-4), None)
+    for design in enlarged(search, plan, valid, rounds) if valid else ():
+        yield Guess(local.exported(design.barriers[0]), local.exported_inputs(design.witness))
 
 
 def _plan(
@@ -102,44 +86,3 @@ def _plan(
         if rounds >= (wanted // 2 if witness_degree > 1 else 3):
             return plan, min(rounds, wanted)
     return None
-
-
-def _worth(plan: Alternation, design: Design) -> tuple[float, np.ndarray]:
-    """The set's size, and its derivative by each coefficient of b, from rays out of the centre.
-
-    A state under `contains` that is still outside outweighs that.
-    """
-    (b,), (basis,) = design.barriers, plan.bases
-    region = Region(plan.surrogate.model, plan.surrogate.unit_chart, [b])
-    centre = region.chart.locate(plan.centre)
-    n = len(centre)
-    rays = np.random.default_rng(0).normal(size=(400 if n > 2 else 0, n))
-    if n <= 2:
-        angles = np.linspace(0, 2 * np.pi, 400 if n == 2 else 2, endpoint=False)
-        rays = np.column_stack([np.cos(angles), np.sin(angles)])[:, :n]
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    value = region.functions([b], scale=False)
-
-    def at(radii: np.ndarray) -> np.ndarray:
-        return region.projected(centre + radii[:, None] * rays)
-
-    low, high = np.zeros(len(rays)), np.full(len(rays), np.inf)
-    for radius in np.geomspace(0.01, 100, 41):
-        inside = np.isinf(high) & (value(at(np.full(len(rays), radius)))[:, 0] >= 0)
-        low, high = np.where(inside, radius, low), np.where(inside, high, np.minimum(high, radius))
-    high = np.minimum(high, 100)
-    for _ in range(14):
-        inside = value(at((low + high) / 2))[:, 0] >= 0
-        low, high = (
-            np.where(inside, (low + high) / 2, low),
-            np.where(inside, high, (low + high) / 2),
-        )
-    fall = np.maximum(value(at(0.99 * low)) - value(at(1.01 * low)), 1e-4)[:, 0]
-    weights = low**n / fall
-    monomial_values = region.functions(basis, scale=False)
-    size, worth = float(np.mean(low**n)), weights @ monomial_values(at(low)) / weights.sum()
-    for state in region.model.contains:
-        if (depth := float(b.evaluate(state))) < 0.01:
-            worth += 5 * monomial_values(region.chart.locate(state)[None])[0] / (1 - depth)
-            size /= (1.01 - depth) ** (5 * n)
-    return size, worth

@@ -89,8 +89,7 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
     def limits(name: str) -> Limits:
         span, bounds = chart.inputs[name], model.inputs[name]
         ends = (bounds.low, bounds.high)
-        opens = (-_OPEN_SIDE, _OPEN_SIDE) if bounded else (None, None)
-        pairs = zip(ends, opens, strict=True)
+        pairs = zip(ends, (-_OPEN_SIDE, _OPEN_SIDE), strict=True)
         return Limits(*(o if e is None else (e - span.middle) / span.radius for e, o in pairs))
 
     timing = model.timing

@@ -25,17 +25,22 @@ from .confirmation import Point, System, confirmed, independent
 from .functions import Functions, deepest
 from .region import Region
 
+ROUNDED = 1e-9  # far above the relative error of an irrational limit in a model
 _SEARCHES = 12  # local searches from each pool of samples
 _OPEN_SIDE = 5.0  # stands in for a missing input limit when samples are ranked, in chart units
 
 
 @dataclass(frozen=True)
 class Violation:
-    """A state of the set, confirmed exactly, and what fails there. `unsafe` is for claim 2."""
+    """A state of the set, confirmed exactly, and what fails there.
+
+    `unsafe` is for claim 2. A `narrow` one could be due to a number that the reader rounded.
+    """
 
     state: Mapping[str, Fraction]
     reason: str
     unsafe: bool
+    narrow: bool = False
 
 
 def unsafe_state(region: Region, deadline: Deadline, reach: int = 1) -> Violation | None:
@@ -84,11 +89,34 @@ def infeasible_state(
                 start = np.append(z, list(weights.values())[1:])
                 if state := _search(region, system, shares, start):
                     reason = wording.infeasible(model, barriers, state, chosen)
-                    return Violation(state, reason, False)
+                    return Violation(state, reason, False, _narrow(model, chosen, state))
                 searches = sum((n >= 1) + (n >= 4) + (n >= 20) for n in tried.values())
                 if searches >= _SEARCHES * 2**reach // 2:
                     break
     return None
+
+
+def _narrow(model: Model, some: Sequence[Row], state: Point) -> bool:
+    """Whether an input may meet the rows once each of their terms is allowed a rounding error."""
+    lines = []
+    for row in some:
+        slopes = [model.enclose(row.poly.derivative(n), state).middle for n in model.inputs]
+        idle = row.poly.substitute(dict.fromkeys(model.inputs, 0))
+        drift = (Poly({m: c}) for m, c in (idle - row.relief).terms.items())
+        constant = model.enclose(idle, state).middle
+        size = abs(constant) + sum(model.enclose(term, state).magnitude for term in drift)
+        lines.append([float(value / (size or 1)) for value in (*slopes, constant)])
+    table = np.array(lines)
+    bounds = [
+        [e if e is None else float(e) for e in (b.low, b.high)] for b in model.inputs.values()
+    ]
+    result = linprog(
+        [*[0] * len(bounds), -1],
+        np.column_stack([-table[:, :-1], np.ones(len(table))]),
+        table[:, -1],
+        bounds=[*bounds, [None, 1]],
+    )
+    return not result.success or result.x[-1] > -ROUNDED
 
 
 def _pools(region: Region, reach: int) -> Iterator[np.ndarray]:
@@ -193,7 +221,8 @@ def _tightest(
     duals = -result.ineqlin.marginals.reshape(len(pool), -1)
     for i in np.argsort(result.x.reshape(len(pool), -1)[:, -1]):
         blame = {}
-        for name, slope in zip(group.inputs, duals[i] @ table[i, :, :-1], strict=True):
+        slopes, sizes = duals[i] @ table[i, :, :-1], duals[i] @ np.abs(table[i, :, :-1])
+        for name, slope, size in zip(group.inputs, slopes, sizes, strict=True):
             limit = model.inputs[name].high if slope > 0 else model.inputs[name].low
-            blame[name] = 0 if limit is None or abs(slope) < 1e-9 else int(np.sign(slope))
+            blame[name] = 0 if limit is None or abs(slope) <= 1e-6 * size else int(np.sign(slope))
         yield pool[i], {int(k): duals[i, k] for k in np.flatnonzero(duals[i] > 1e-9)}, blame

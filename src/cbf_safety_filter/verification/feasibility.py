@@ -48,7 +48,7 @@ def arguments(
         yield BestCorner()
     if effort and not exact:
         sides = sum(len(bounds.slacks(Poly())) for bounds in limits)
-        if not pointwise and len(group.rows) + sides <= (4 if effort == 1 else 8):
+        if not pointwise and len(group.rows) + sides <= (3 if effort == 1 else 8):
             yield Farkas()
         for cut in cuts(group, region)[:4]:
             if (above := searched(effort, cut)) and (below := searched(effort, -cut)):

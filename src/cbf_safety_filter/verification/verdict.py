@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -10,13 +10,14 @@ from ..core.barrier import Barrier, links
 from ..core.certificate import Certificate, Piece
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
+from ..core.interval import Interval
 from ..core.model import Model, Timing
 from ..core.polynomial import number_text
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
 from .chart import natural_chart
-from .counterexample import Violation, infeasible_state, unsafe_state
+from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
 from .pieces import PieceProver, Unproved, region_of
 from .region import Region
@@ -48,6 +49,8 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
             Certificate(model, prove_union(model, problem.barriers, deadline, progress))
         )
     except Refuted as refuted:
+        if doubt := _doubt(problem, refuted.violation):
+            return Outcome(Verdict.UNKNOWN, f"{refuted}. That is no refutation, as {doubt}")
         return Outcome(Verdict.REFUTED, str(refuted), counterexample=refuted.violation.state)
     except OutOfTime:
         return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
@@ -210,6 +213,16 @@ class _Search:
             return None
 
 
+def _doubt(problem: Problem, violation: Violation) -> str | None:
+    """Why a violation of the model need not be one of the file that it was read from."""
+    if problem.tied and not violation.unsafe:
+        names = ", ".join(f"`{name}`" for name in problem.tied)
+        return f"the model lets {names} vary independently. Make the dynamics affine in each"
+    if problem.rounded and violation.narrow:
+        return "it is within the rounding of an irrational number. Leave a little slack"
+    return None
+
+
 def _refutation(violation: Violation, ceiling: Fraction | None) -> Refuted:
     if ceiling is None or violation.unsafe:
         return Refuted(violation)
@@ -224,11 +237,15 @@ def _check_contains(model: Model, union: Sequence[Sequence[Candidate]]) -> None:
         chain = links(model, with_gains(model, candidates, Fraction(1), Fraction(1)))
         fixed = (link for link in chain if link.order == 0 or candidates[link.barrier].gains)
         pieces.append([link.poly for link in fixed if not link.poly.mentions(model.points)])
-    for state in model.contains:
+
+    def outside(state: Mapping[str, Fraction], error: Fraction) -> bool:
+        box = {x: Interval.of(value).widened(abs(value) * error) for x, value in state.items()}
         try:
-            outside = all(any(model.enclose(p, state).high < 0 for p in piece) for piece in pieces)
+            return all(any(model.enclose(p, box).high < 0 for p in piece) for piece in pieces)
         except ZeroDivisionError:
-            continue
-        if outside:
+            return False
+
+    for state in model.contains:
+        if outside(state, Fraction(0)):
             reason = f"{state_text(state)} is listed under `contains`, but the barriers exclude it"
-            raise Refuted(Violation(state, reason, False))
+            raise Refuted(Violation(state, reason, False, not outside(state, Fraction(ROUNDED))))
