@@ -46,4 +46,5 @@ class Union:
             if margin >= 0
             and (not self._has_latency or piece.index == current or piece.may_enter(links))
         ]
-        return deepest[0], usable or [deepest]
+        # On its very boundary a piece promises nothing: its gradient may vanish there.
+        return deepest[0], [place for place in usable if place[0] > 0] or usable or [deepest]
