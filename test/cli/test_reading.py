@@ -81,7 +81,7 @@ def test_a_forged_value_of_a_constant_is_another_problem(tmp_path):
     problem = write(tmp_path, "states: x\ndynamics: {x: 0}\nsafe: x <= pi\nbarriers: 3 - x")
     verify(problem).save(certificate := tmp_path / "robot.cert.json")
     data = json.loads(certificate.read_text())
-    data["model"]["constants"]["pi"][1] = "4"
+    data["model"]["constants"]["pi"] = ["4", "4"]
     ran = cbf("check", write(tmp_path, json.dumps(data), "forged.json"), "--problem", problem)
     assert (ran.status, "`constants`" in ran.out) == (1, True)
 
