@@ -25,7 +25,8 @@ from cbf_safety_filter import examples
 from cbf_safety_filter.core import certificate_file
 from cbf_safety_filter.ros.isolation import private_domain
 
-PERIOD, WARM_UP, TAG = 0.001, 5.0, 1e-6
+PERIOD, WARM_UP, TAG = 0.001, 2.0, 1e-6
+PATIENCE = 30.0  # seconds; DDS forgets a killed process after 20
 STATE = [1.9, 0.0, 0.0]
 RELAY = """
 import rclpy
@@ -103,7 +104,10 @@ class Client:
 
 @contextlib.contextmanager
 def running(client, *arguments):
+    deadline = time.monotonic() + PATIENCE
     while client.node.count_publishers("cmd_safe"):
+        if time.monotonic() > deadline:
+            raise TimeoutError("the last process is still in the graph")
         time.sleep(0.05)
     list(client.until(time.perf_counter() + 0.05))  # what is left of the last process's answers
     with subprocess.Popen([sys.executable, *arguments], stderr=subprocess.PIPE) as process:
@@ -111,6 +115,11 @@ def running(client, *arguments):
             yield process
         finally:
             process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                print(f"warning: had to kill {arguments}", file=sys.stderr)
 
 
 def node_arguments(example):
@@ -127,7 +136,8 @@ def measure(client, arguments, seconds):
     """The round trips, and the memory before and after them."""
     with running(client, *arguments) as process:
         client.first_answer(STATE, [0.5, -1.0])
-        client.round_trips(WARM_UP)
+        for _ in range(2):  # the pause between them makes the node log, which allocates once
+            client.round_trips(WARM_UP / 2)
         before = resident_megabytes(process)
         return client.round_trips(seconds), before, resident_megabytes(process)
 
@@ -145,8 +155,9 @@ def start_up(client, arguments, x, u):
         started = time.time()
         client.first_answer(x, u)
         heard = time.time()
-        line = next(line for line in process.stderr if b"active: from" in line)
-        return float(re.search(rb"\[([\d.]+)\]", line)[1]) - started, heard - started
+        log = process.stderr.read1(1 << 16)
+        active = float(re.search(rb"\[([\d.]+)\].*active: from", log)[1])
+        return active - started, heard - started
 
 
 def main():
