@@ -116,6 +116,8 @@ def _attempts(
         least = max(p.degree for p in polys)
         degree = least + least % 2 + extra
         grading = Grading.covering(polys, degree, view.minor)
+        if grading.gram_size > 30 and ((effort and not extra) or (view.roomy and effort < 2)):
+            continue
         if effort == 0 and (least % 2 or target.degree < least):
             lower = max(target.degree, 1)
             if lower == 1 or grading.gram_size <= 30:

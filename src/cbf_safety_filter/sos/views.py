@@ -35,13 +35,17 @@ class Scope:
 
 @dataclass(frozen=True)
 class View:
-    """Some inequalities and equations by their numbers, in `frame`. `boxes` pairs up bounds."""
+    """Some inequalities and equations by their numbers, in `frame`. `boxes` pairs up bounds.
+
+    It is `roomy` if it keeps sines as variables where a smaller view has polynomials for them.
+    """
 
     frame: Frame
     inequalities: Mapping[int, Poly]
     equations: Mapping[int, Poly]
     minor: frozenset[str]
     boxes: tuple[tuple[int, int], ...]
+    roomy: bool = field(default=False, compare=False)
 
     def factors(self, products: bool) -> Factors:
         """The inequalities, scaled, and products of two: of linear ones, or of all."""
@@ -156,6 +160,7 @@ def _view(
         {j: framed(e, frame) for j, e in equations.items()},
         minor,
         tuple(pair for _, pair in boxes.values()),
+        roomy=effort is None,
     )
 
 

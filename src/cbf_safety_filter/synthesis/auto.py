@@ -20,7 +20,8 @@ def run(search: Search) -> None:
     if search.problem.barriers:
         _attempt(search, _given_barriers)
     obstacles = half_spaces.obstacles(search)
-    high_order = any((relative_degree(model, model.safe[i].poly) or 1) > 1 for i in obstacles)
+    orders = [relative_degree(model, relation.poly) or 1 for relation in model.safe]
+    high_order = any(orders[i] > 1 for i in obstacles)
     _attempt(search, half_spaces.run_with_relations if high_order else constraints.run)
     if obstacles and not high_order and not search.best:
         _attempt(search, half_spaces.run)
@@ -29,9 +30,10 @@ def run(search: Search) -> None:
     if model.points or (search.best and (obstacles or search.share >= enough)):
         return
     _attempt(search, growth.run)
-    for method in (descent.run_single, descent.run_chain):
-        if not search.best:
-            _attempt(search, method)
+    if not search.best:
+        _attempt(search, descent.run_single)
+    if not search.best and any(order > 1 for order in orders):
+        _attempt(search, descent.run_chain)
 
 
 def _attempt(search: Search, method: Callable[[Search], None]) -> None:

@@ -11,6 +11,7 @@ import scipy.linalg
 from ..core.barrier import Barrier, linear_gain
 from ..core.polynomial import Poly
 from ..sos.rationals import significant
+from .bisection import largest
 from .fixed_points import FixedPoint, stabilisable_points
 from .search import NotApplicable, Search
 
@@ -87,12 +88,8 @@ def _largest(
         barriers = family(significant(value, 6))
         return search.plausible(barriers, search.region(barriers))
 
-    low = next((value for n in range(1, 11) if plausible(value := high / 4**n)), None)
+    low = largest(plausible, high, 10, 8)
     if low is None:
         return None
-    high = 4 * low
-    for _ in range(8):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if plausible(middle) else (low, middle)
     values = (significant(low * retreat, 4) for retreat in _RETREATS)
     return next((value for value in values if search.offer("compact", family(value))), None)

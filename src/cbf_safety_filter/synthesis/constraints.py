@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,13 +11,18 @@ import numpy as np
 
 from ..core.barrier import Barrier, relative_degree
 from ..core.certificate import Piece
+from ..core.model import Limits
 from ..core.polynomial import Poly
 from ..sos.rationals import significant, size
 from ..specification import Candidate
-from ..verification.gains import round_gain, with_gains
+from ..verification.gains import with_gains
+from . import braking
+from .bisection import largest
 from .reduction import states_in
 from .search import NotApplicable, Search
 
+_FEW = 12
+_NEARLY_ALL = 0.9  # of the safe set
 _ROOM = 1e-3  # in chart units
 _Family = Callable[[Fraction], tuple[Poly, ...]]
 
@@ -35,9 +41,13 @@ class Tuning:
 
 def run(search: Search) -> None:
     piece = proved_relations(search)
-    if piece is None:
+    if piece:
+        search.keep("constraints", (piece,))
+    few = len(search.model.safe) <= _FEW and not search.model.points
+    if few and _limited(search) and search.safe.unbounded.any() and search.share < _NEARLY_ALL:
+        braking.run(search)
+    if not search.best:
         raise NotApplicable("the safe relations could not be proved to be barriers themselves")
-    search.keep("constraints", (piece,))
 
 
 def proved_relations(search: Search, in_union: bool = False) -> Piece | None:
@@ -69,23 +79,27 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
 
     high_order = [c.b for c in candidates if (relative_degree(model, c.b) or 1) > 1]
     top, rate = float(search.gain), min(search.chart.rate, float(search.gain))
-    steps = [top, top / 2, 2 * rate, rate, rate / 2, rate / 5] if high_order else [top]
-    gains = sorted({round_gain(min(step, top)) for step in steps}, reverse=True)
-    found = [Tuning(gain) for gain in gains if plausible(Tuning(gain))]
-    if found or not high_order:
-        return found
-    for family in _speed_limits(search, high_order):
-        probes = ((gains[-1], "0.25"), (gains[-3:][0], "0.06"), (gains[-3:][0], "1"))
-        if not any(plausible(Tuning(gain, family(Fraction(speed)))) for gain, speed in probes):
-            continue
-        for gain in gains[-4:]:
-            if speed := _fastest(plausible, gain, family):
-                found.append(Tuning(gain, family(speed)))
-        if found:
+    steps = [top, top / 2, *(rate * k for k in (3, 2, 1, 0.7, 0.5, 0.3, 0.2))] if high_order else []
+    gains = sorted({significant(step, 1) for step in steps if step < top} | {search.gain})[::-1]
+    found = list(itertools.islice(filter(plausible, map(Tuning, gains)), 2))
+    higher = [gain for gain in gains if not found or gain > found[0].inner]
+    for family in _speed_limits(search, high_order) if high_order and higher else ():
+        hopeful = [
+            gain
+            for gain in higher[::-1][:6:2]
+            if any(plausible(Tuning(gain, family(Fraction(v)))) for v in ("0.25", "0.06", "1"))
+        ]
+        speeds = {gain: _fastest(plausible, gain, family) for gain in hopeful}
+        found += [Tuning(gain, family(speed)) for gain, speed in speeds.items() if speed]
+        if hopeful:
             break
     return sorted(
         found, key=lambda t: -search.size([search.region(t.barriers(search, candidates))])
     )
+
+
+def _limited(search: Search) -> bool:
+    return any(limits != Limits() for limits in search.model.inputs.values())
 
 
 def _speed_limits(search: Search, polys: Sequence[Poly]) -> Iterator[_Family]:
@@ -109,14 +123,5 @@ def _speed_limits(search: Search, polys: Sequence[Poly]) -> Iterator[_Family]:
 def _fastest(
     plausible: Callable[[Tuning], bool], gain: Fraction, family: _Family
 ) -> Fraction | None:
-    def works(speed: float) -> bool:
-        return plausible(Tuning(gain, family(significant(speed, 3))))
-
-    low = next(filter(works, (4.0, 1.0, 0.25, 0.06)), None)
-    if low is None:
-        return None
-    high = 4 * low
-    for _ in range(4):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if works(middle) else (low, middle)
-    return significant(0.97 * low, 3)
+    speed = largest(lambda v: plausible(Tuning(gain, family(significant(v, 3)))), 16, 4, 4)
+    return None if speed is None else significant(0.97 * speed, 3)

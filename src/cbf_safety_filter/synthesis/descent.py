@@ -68,9 +68,7 @@ def _descend(search: Search, method: str, chain: bool) -> None:
             plan = Alternation(local, gain, bases, guards, centre, degree - 1)
             if max(plan.gram_sizes()) <= _GRAM_SIZE and _rounds(search, method, plan, barriers):
                 return
-    search.obstacles.append(
-        f"`{method}` stalled before rho reached 0; try another starting barrier"
-    )
+    search.obstacles.append(f"`{method}` stalled before rho reached 0")
 
 
 def _restarts(search: Search, centre: dict[str, Fraction]) -> Iterator[list[Poly]]:

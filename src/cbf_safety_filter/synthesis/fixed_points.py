@@ -89,7 +89,7 @@ def fixed_points(search: Search) -> list[FixedPoint]:
     if not found:
         raise NotApplicable(
             "there is no fixed point (a state that some input within the limits holds still) "
-            "strictly inside the safe set. Check the limits, or give `barriers` to `cbf verify`"
+            "strictly inside the safe set"
         )
     return found
 
@@ -98,10 +98,7 @@ def stabilisable_points(search: Search) -> list[FixedPoint]:
     points = fixed_points(search)
     if usable := [point for point in points if point.stabilisable]:
         return usable
-    raise NotApplicable(
-        f"the linearisation at the fixed point {points[0]} is not stabilisable. Try the methods "
-        "`constraints` or `descent`, or give `barriers` to `cbf verify`"
-    )
+    raise NotApplicable(f"the linearisation at the fixed point {points[0]} is not stabilisable")
 
 
 def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]:

@@ -36,8 +36,9 @@ def run(search: Search) -> None:
 
 def _around(search: Search, point: FixedPoint) -> None:
     def offered(guess: Guess) -> bool:
+        """A barrier that would add nothing yet is grown further without a proof."""
         barriers = (Barrier(guess.b, (linear_gain(search.gain),)),)
-        return search.offer("growth", barriers, guess.witness)
+        return not search.is_gain(barriers) or search.offer("growth", barriers, guess.witness)
 
     start = next(filter(offered, itertools.islice(ellipsoids(search, point), 4)), None)
     b = start.b if start else 1 - point.quadratic(4 * np.eye(point.tangent.shape[1]))

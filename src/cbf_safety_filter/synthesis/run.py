@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ..core.errors import BadInput
-from ..core.model import Model
+from ..core.model import Model, Timing
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import OutOfTime
 from ..sos.solvers import TooLarge
-from ..specification import Candidate, Problem
-from ..verification.verdict import Progress, timing_advice
+from ..specification import Problem
+from ..verification.timing import faster_loop
+from ..verification.verdict import Progress
 from ..verification.wording import state_text
 from . import auto, compact, constraints, descent, growth, half_spaces
 from .search import NotApplicable, Search
@@ -19,6 +20,10 @@ from .search import NotApplicable, Search
 BUDGET = 50.0  # seconds, once something has been proved
 LAST_CHANCE = 540.0  # seconds, while nothing has
 
+_ADVICE = (
+    "Try wider input limits, a higher `degree` or another `method`, or give `barriers` of your "
+    "own to `cbf verify`"
+)
 _METHODS: dict[str, Callable[[Search], None]] = {
     "auto": auto.run,
     "descent": descent.run_single,
@@ -30,7 +35,8 @@ _METHODS: dict[str, Callable[[Search], None]] = {
 }
 
 
-def synthesize(problem: Problem, progress: Progress) -> Outcome:
+def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Outcome:
+    """With `advise`, a failure under `timing` goes on to look for a period that works."""
     options = problem.synthesis
     if options.method not in _METHODS:
         raise BadInput(f"unknown method `{options.method}`; choose from {', '.join(_METHODS)}")
@@ -58,9 +64,7 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
             Verdict.UNKNOWN, f"{ending} before any set was proved; allow more with --timeout"
         )
     reasons = [*dict.fromkeys([*search.reasons, *search.obstacles[-1:]])]
-    advice = (
-        _slower_loop(search) or "Try wider input limits, a higher `degree`, or another `method`"
-    )
+    advice = (advise and _faster_loop(search)) or _ADVICE
     return Outcome(Verdict.UNKNOWN, f"found no barrier: {'; '.join(reasons)}. {advice}")
 
 
@@ -83,16 +87,18 @@ def _refuse_the_impossible(model: Model) -> None:
         raise NotApplicable(f"`timing` needs bounded inputs: give `{free[0]}` both limits")
 
 
-def _slower_loop(search: Search) -> str | None:
-    """If barriers exist in continuous time, name a period at which they are proved."""
+def _faster_loop(search: Search) -> str | None:
     problem = search.problem
-    if problem.model.timing is None or search.deadline.passed:
+    if problem.model.timing is None:
         return None
+
+    def proved(timing: Timing | None) -> bool:
+        if search.deadline.passed:
+            return False
+        seconds = min(BUDGET, search.deadline.remaining())
+        options = replace(problem.synthesis, degree=2, timeout=seconds)
+        variant = Problem(replace(problem.model, timing=timing), problem.barriers, options)
+        return synthesize(variant, lambda _: None, advise=False).verdict is Verdict.PROVED
+
     search.progress("nothing holds at this timing; looking for a period that works")
-    options = replace(problem.synthesis, degree=2, timeout=min(BUDGET, search.deadline.remaining()))
-    continuous = Problem(replace(problem.model, timing=None), problem.barriers, options)
-    certificate = synthesize(continuous, lambda _: None).certificate
-    if certificate is None:
-        return None
-    union = [[Candidate(b.b, b.gains) for b in piece.barriers] for piece in certificate.pieces]
-    return timing_advice(problem.model, union, search.deadline, search.progress)
+    return faster_loop(problem.model.timing, proved, search.progress) if proved(None) else None

@@ -19,6 +19,7 @@ from ..core.polynomial import Poly
 from ..core.proof import Proof
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline
+from ..sos.rationals import significant
 from ..specification import Problem
 from ..verification.chart import Chart, natural_chart
 from ..verification.counterexample import infeasible_state, unsafe_state
@@ -88,12 +89,12 @@ class Search:
         rate = self.chart.rate
         gain = self.options.gain or round_gain(max(10, min(14 * rate, 50), 2 * rate))
         if self.model.timing:
-            return min(gain, round_gain(0.6 * float(self.model.timing.fastest_decay)))
+            return min(gain, significant(0.55 * self.model.timing.fastest_decay, 1))
         return gain
 
     @cached_property
     def window(self) -> np.ndarray:
-        return np.where(self.safe.unbounded, WINDOW, 1e3)
+        return np.where(self.safe.unbounded, 2 * WINDOW, 1e3)
 
     @property
     def share(self) -> float:
@@ -109,6 +110,14 @@ class Search:
     def covers(self, z: np.ndarray) -> bool:
         """Whether a piece proved so far holds the point."""
         return any(region.holds(z[None])[0] for found in self._found for region in found.regions)
+
+    def is_gain(self, barriers: tuple[Barrier, ...]) -> bool:
+        """Whether a piece, if proved, would improve on the best set: alone or in a union."""
+        region = self.region(barriers)
+        if not self.best or region.inner is None:
+            return True
+        together = self.size([region, *(r for found in self._found for r in found.regions)])
+        return self.size([region]) > self._best_size or together > _WORTH_A_PIECE * self._best_size
 
     def plausible(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
         """A quick numerical test of the three claims, to spare hopeless proofs."""
@@ -140,10 +149,14 @@ class Search:
             return None
 
     def offer(
-        self, method: str, barriers: tuple[Barrier, ...], hint: Mapping[str, Poly] | None = None
+        self,
+        method: str,
+        barriers: tuple[Barrier, ...],
+        hint: Mapping[str, Poly] | None = None,
+        efforts: int = 2,
     ) -> bool:
         """Prove one piece, and keep it if it holds."""
-        piece = self.prove(barriers, hint)
+        piece = self.prove(barriers, hint, efforts=efforts)
         if piece:
             self.keep(method, (piece,), hint)
         return piece is not None

@@ -9,7 +9,10 @@ from scipy.stats import qmc
 from ..verification.region import Region
 
 WINDOW = 5.0
-"""Along a state that the safe set leaves free, sets are compared within this many chart units."""
+"""Along a state that the safe set leaves free, sets grow to this many chart units.
+
+They are compared over twice that, so a set that goes on further is never dropped.
+"""
 
 
 @lru_cache(maxsize=8)

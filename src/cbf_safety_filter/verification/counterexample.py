@@ -107,9 +107,7 @@ def _narrow(model: Model, some: Sequence[Row], state: Point) -> bool:
         size = abs(constant) + sum(model.enclose(term, state).magnitude for term in drift)
         lines.append([float(value / (size or 1)) for value in (*slopes, constant)])
     table = np.array(lines)
-    bounds = [
-        [e if e is None else float(e) for e in (b.low, b.high)] for b in model.inputs.values()
-    ]
+    bounds = [(limits.low, limits.high) for limits in model.inputs.values()]
     result = linprog(
         [*[0] * len(bounds), -1],
         np.column_stack([-table[:, :-1], np.ones(len(table))]),

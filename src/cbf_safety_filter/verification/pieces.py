@@ -24,7 +24,7 @@ from .region import Region
 from .timing import with_sampling
 
 _SMALL_PROOF = 16  # monomials: quicker to test again than to search for
-_PADDINGS = (1.03, 1.3, 3.0)
+PADDINGS = (1.03, 1.3, 3.0)  # of the timing bounds, over their estimates
 
 
 class Unproved(Exception):
@@ -144,7 +144,7 @@ class PieceProver:
         return replace(piece, spans=spans)
 
     def _with_timing(self, piece: Piece) -> Piece:
-        for padding in _PADDINGS:
+        for padding in PADDINGS:
             timed = with_sampling(self.model, piece.barriers, self.region, self.in_union, padding)
             claims = Claims(self.model, replace(piece, barriers=timed))
             obligations = [*claims.sampling(), *(claims.entry() if self.in_union else ())]
@@ -155,7 +155,11 @@ class PieceProver:
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
         if self.hint is not None:
             witness = Witness({name: self.hint[name] for name in group.inputs})
-            self._need(claims.feasibility(key, group, witness))
+            obligations = list(claims.feasibility(key, group, witness))
+            for obligation in obligations:
+                if self.region.maximum(-obligation.target) > 0:  # spares a long search in vain
+                    raise Unproved(str(Open(obligation, "it seems to be false")))
+            self._need(obligations)
             return witness
         reason = "no argument of the degrees tried"
         for effort in self.efforts:

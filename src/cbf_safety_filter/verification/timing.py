@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -13,8 +13,9 @@ from ..core.certificate import Piece
 from ..core.interval import Interval
 from ..core.model import RESERVED, Model, Timing
 from ..core.obligations import Claims, free_flow
-from ..core.polynomial import Poly
+from ..core.polynomial import Poly, number_text
 from ..sos.rationals import significant
+from .gains import round_gain
 from .region import Region
 
 
@@ -45,6 +46,22 @@ def with_sampling(
         sampling = Sampling(rates[None], inputs, proportional, tuple(entry))
         found.append(replace(barrier, sampling=sampling))
     return tuple(found)
+
+
+def faster_loop(
+    timing: Timing, proved: Callable[[Timing], bool], progress: Callable[[str], None]
+) -> str | None:
+    """Advice that names the slowest of some faster loops for which there is a proof."""
+    divisors = (2, 4, 10, 20, 50, 100, 1000)
+    for period in dict.fromkeys(round_gain(float(timing.period / n)) for n in divisors):
+        faster = Timing(period, min(timing.latency, period))
+        progress(f"trying a period of {number_text(period)} s")
+        if proved(faster):
+            return (
+                f"The loop is too slow: a period of {number_text(period)} s with a latency of "
+                f"{number_text(faster.latency)} s can be certified"
+            )
+    return None
 
 
 def _rates(

@@ -12,21 +12,21 @@ from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
 from ..core.interval import Interval
 from ..core.model import Model, Timing
-from ..core.polynomial import number_text
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
 from .chart import natural_chart
 from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
-from .pieces import PieceProver, Unproved, region_of
+from .pieces import PADDINGS, PieceProver, Unproved, region_of
 from .region import Region
-from .timing import with_sampling
+from .timing import faster_loop, with_sampling
 from .wording import number, state_text
 
 Progress = Callable[[str], None]
 _Choice = tuple[tuple[Barrier, ...], Region]
 DEFAULT_TIMEOUT = 300.0
+_ADVICE_SECONDS = 30.0  # for each faster loop that is tried
 _ANY_GAIN = 1e6  # times the model's rate: a barrier that fails at this gain counts as refuted
 _ADVICE = (
     "Try a longer --timeout, a set with a little more slack, or bounds under `assume` on states "
@@ -55,7 +55,7 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
     except OutOfTime:
         return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
     except Unproved as failure:
-        advice = failure.advice or timing_advice(model, problem.barriers, deadline, progress)
+        advice = failure.advice or _timing_advice(model, problem.barriers, deadline, progress)
         return Outcome(Verdict.UNKNOWN, f"{failure}. {advice or _ADVICE}")
 
 
@@ -83,18 +83,17 @@ def prove_union(
     )
 
 
-def timing_advice(
+def _timing_advice(
     model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
 ) -> str | None:
     """If the barriers are sound in continuous time, a faster loop for which they are proved."""
-    timing = model.timing
-    if timing is None:
+    if model.timing is None:
         return None
 
     def proved(faster: Timing | None) -> bool:
         variant = replace(model, timing=faster)
         try:
-            pieces = prove_union(variant, union, deadline, lambda _: None)
+            pieces = prove_union(variant, union, deadline.within(_ADVICE_SECONDS), lambda _: None)
         except (Unproved, Refuted, OutOfTime):
             return False
         return accepted(Certificate(variant, pieces)).verdict is Verdict.PROVED
@@ -103,18 +102,9 @@ def timing_advice(
         return None
     if free := [name for name, bounds in model.inputs.items() if bounds.box is None]:
         return f"It is proved in continuous time; for `timing`, give `{free[0]}` both limits"
-    for divisor in (2, 4, 10, 20, 50, 100, 1000):
-        period = round_gain(float(timing.period / divisor))
-        faster = Timing(period, min(timing.latency, period))
-        progress(f"trying a period of {number_text(period)} s")
-        if proved(faster):
-            return (
-                f"The loop is too slow: a period of {number_text(period)} s with a latency of "
-                f"{number_text(faster.latency)} s can be certified"
-            )
-    return (
-        "It is proved in continuous time, but for no loop up to 1000 times faster: the rows need "
-        "some slack everywhere on the set"
+    return faster_loop(model.timing, proved, progress) or (
+        "It is proved in continuous time, but no faster loop could be certified either: the rows "
+        "need some slack everywhere on the set"
     )
 
 
@@ -167,7 +157,7 @@ class _Search:
 
     def _violation(self, barriers: tuple[Barrier, ...], region: Region) -> Violation | None:
         model = self.model
-        timed = with_sampling(model, barriers, region, self.in_union, 1.0)
+        timed = with_sampling(model, barriers, region, self.in_union, PADDINGS[0])
         if found := infeasible_state(model, timed, region, self.deadline):
             cause = "with the allowance for `timing`" if model.timing else "with the gains tried"
             reason = f"could not prove that the rows can be met: {cause}, {found.reason}"
