@@ -76,6 +76,7 @@ MISTAKES = {
     "no space after a colon": (cart(dynamics="{x:v, v: a}"), 3, "`x:v`", "space"),
     "two documents": (cart() + "---\n" + cart(), 6, "second document", "`---`"),
     "lines that run together": (cart(safe="\n  x <= 1\n  -1 <= v"), 5, "run together", "`- `"),
+    "indented barrier": (cart(barriers="\n- 1 - x\n  - 1 + v"), 6, "run together", "line up"),
     "second line of a rate": (rate("a\n    - x\n    - 2v"), 7, "`2v`", "`2*v`"),
     "second line of a block": (cart(safe="|\n  x <= 1\n  y <= 1"), 6, "`y`", "x, v"),
     "missing comma": (cart(safe="[x <= 1\n  -1 <= v]"), 4, "run together", "separate"),

@@ -80,6 +80,8 @@ def _text(outcome: Outcome, written: Path | None) -> str:
     if outcome.counterexample is not None:
         lines.append(f"Counterexample: {words.state(outcome.counterexample)}")
     if certificate := outcome.certificate:
+        if outcome.method:
+            lines.append(f"Method: {outcome.method}")
         lines += words.barriers(certificate, brief=True)
         if outcome.volume is not None:
             lines.append(f"Volume of the certified set: about {outcome.volume:.4g}")

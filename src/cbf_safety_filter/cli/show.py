@@ -75,8 +75,8 @@ def _guarantee(certificate: Certificate) -> list[str]:
     where = "one piece's barriers" if len(certificate.pieces) > 1 else "the barriers"
     sentences = [
         f"The certified set is where {where} and their chains are all at least 0. It lies within "
-        "the safe set. If the state starts in it and every command goes through the filter, the "
-        "filter always has an input within the limits, and the state never leaves the set."
+        "the safe set. If the state starts strictly inside it and every command goes through the "
+        "filter, then the filter always has an input within the limits, and the state stays inside."
     ]
     if model.disturbances:
         sentences.append("This holds for every disturbance in its range, however it varies.")
@@ -85,7 +85,7 @@ def _guarantee(certificate: Certificate) -> list[str]:
     if model.timing and model.timing.latency:
         sentences.append(
             "Because of the latency, start with some margin: no barrier or link of a chain may "
-            "lose more than a fifth of its value before the first filtered command acts."
+            "lose more than a fifth of its peak before the first filtered command acts."
         )
     sentences.append(
         "The proof is about this model and an exactly known state. It says nothing of a robot "

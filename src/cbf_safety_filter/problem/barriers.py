@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 from ..core import limits
@@ -57,6 +58,11 @@ def _intersection(node: Node, scope: Scope) -> list[Entry]:
 
 def _entries(node: Node, scope: Scope) -> list[Entry]:
     """One barrier; or one for each side of `-1 <= x <= 1`, or of `1 - abs(x)`."""
+    if not node.is_mapping and node.is_plain and re.search(r"\n\s*- ", node.written):
+        raise node.error(
+            "these lines run together; line up the `-` of each barrier, or put one that spans "
+            "several lines in quotes"
+        )
     keys = node.fields(("b", "gains"), _EXAMPLE) if node.is_mapping else {"b": node}
     if "b" not in keys:
         raise node.error(f"this barrier has no `b`; write it as `{_EXAMPLE}`")

@@ -86,6 +86,8 @@ class _Reader:
             model,
             tuple(tuple(entry.checked(model) for entry in piece) for piece in pieces),
             synthesis_options(options, scope) if options else SynthesisOptions(),
+            symbols.rounded,
+            symbols.tied(needed(polys, symbols.reciprocals)),
         )
 
     def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:

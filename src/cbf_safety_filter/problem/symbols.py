@@ -10,6 +10,7 @@ A further disturbance forgets how it is tied to the declared ones, which only ad
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
@@ -34,6 +35,8 @@ class Symbols:
         self.disturbances: dict[str, Interval] = {}
         self.reciprocals: dict[str, Poly] = {}
         self.pi_name = _PI
+        self.rounded = False  # whether an irrational number was replaced by a decimal
+        self._arguments: dict[str, Poly] = {}  # of each disturbance that is a function of others
         self._inverses: dict[Poly, Poly] = {}
         self._squares: dict[str, int] = {}
 
@@ -50,7 +53,32 @@ class Symbols:
 
     def short_range(self, p: Poly) -> Interval:
         """The range with short decimals at its ends, or exactly p if that is rational."""
-        return _checked(enclosures.outwards(self.range(p), _PLAIN_DIGITS))
+        span = self.range(p)
+        self.rounded |= bool(span.radius)
+        return _checked(enclosures.outwards(span, _PLAIN_DIGITS))
+
+    def tied(self, used: Iterable[str]) -> tuple[str, ...]:
+        """Of these disturbances, those that cannot take all values of their ranges together."""
+
+        def sources(name: str) -> set[str]:
+            if name not in self._arguments:
+                return {name} & self.disturbances.keys()
+            return set[str]().union(*map(sources, self._arguments[name].variables))
+
+        def whole_range(name: str) -> bool:
+            argument = self._arguments.get(name, Poly())
+            inner = argument.variables & self.disturbances.keys()
+            plain = len(argument.terms) == 1 or argument.degree_in(inner) <= 1
+            apart = sum(len(sources(n)) for n in inner) == len(sources(name)) or not inner
+            return plain and apart and all(map(whole_range, inner))
+
+        names = [name for name in used if name in self.disturbances]
+        counts = Counter(source for name in names for source in sources(name))
+        return tuple(
+            name
+            for name in sorted(names)
+            if not whole_range(name) or any(counts[source] > 1 for source in sources(name))
+        )
 
     def rational(self, p: Poly) -> Fraction:
         """A constant itself, or a decimal that is very near it."""
@@ -131,6 +159,8 @@ class Symbols:
             self.constants[name] = _checked(enclosures.outwards(span, _CONSTANT_DIGITS))
         else:
             self.disturbances[name] = _checked(enclosures.outwards(span, _PLAIN_DIGITS))
+            self._arguments[name] = argument
+            self.rounded |= self.disturbances[name] != span
         return Poly.variable(name)
 
     def _make_room(self, name: str) -> None:

@@ -45,6 +45,8 @@ def _around(search: Search, point: FixedPoint) -> None:
     for degree in range(2, (search.options.degree or 6) + 1, 2):
         if proved := next(filter(offered, _stage(search, point, b, degree)), None):
             b = proved.b
+        elif degree > 2 and not (search.best or search.options.degree):
+            return
 
 
 def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[Guess]:

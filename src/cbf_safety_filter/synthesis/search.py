@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -69,6 +70,7 @@ class Search:
         self.model = reduced(problem.model)
         self.seconds = seconds
         self._budget, self._last_chance = Deadline.after(seconds), Deadline.after(last_chance)
+        self._turn = Deadline()
         self.chart = _safe_chart(self.model)
         self.safe = Region(self.model, self.chart, [r.poly for r in self.model.safe])
         self.inner = np.asarray(self.safe.inner)
@@ -81,7 +83,16 @@ class Search:
 
     @property
     def deadline(self) -> Deadline:
-        return self._budget if self.best else self._last_chance
+        return Deadline(min(self._turn.end, (self._budget if self.best else self._last_chance).end))
+
+    @contextmanager
+    def turn(self, share: float | None) -> Iterator[None]:
+        """Bring the deadline forward to a share of the budget from now."""
+        self._turn = Deadline() if share is None else Deadline.after(share * self.seconds)
+        try:
+            yield
+        finally:
+            self._turn = Deadline()
 
     @cached_property
     def gain(self) -> Fraction:

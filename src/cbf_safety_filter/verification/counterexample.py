@@ -210,7 +210,7 @@ def _tightest(
     blocks = np.concatenate([-table[:, :, :-1], np.ones((*table.shape[:2], 1))], axis=2)
     result = linprog(
         np.tile([*[0] * len(sides), -1], len(pool)),
-        sparse.block_diag(list(blocks)),
+        sparse.block_diag([sparse.coo_matrix(block) for block in blocks]),
         table[:, :, -1].ravel(),
         bounds=[*sides, [None, None]] * len(pool),
     )

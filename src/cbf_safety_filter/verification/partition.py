@@ -93,7 +93,7 @@ class _Planner:
 
     def _link_by_link(self, left: np.ndarray) -> Argument | None:
         """For barriers that lie apart: a tree near each, and the resting input far from all."""
-        layers = []
+        layers: list[tuple[Poly, Argument]] = []
         for link in _links(self.group):
             own = [i for i, row in enumerate(self.group.rows) if row.link == link]
             failing = (self.values[0][:, own] < -_ROUNDING).any(axis=1) & left
@@ -133,7 +133,7 @@ class _Planner:
             return None
 
         trees = (search(2 ** margins.shape[1] - 1, depth) for depth in range(most + 1))
-        return next(filter(None, trees), None)
+        return next((tree for tree in trees if tree), None)
 
 
 def _choices(group: Group, region: Region) -> list[Witness]:

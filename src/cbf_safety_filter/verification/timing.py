@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -53,15 +54,20 @@ def faster_loop(
 ) -> str | None:
     """Advice that names the slowest of some faster loops for which there is a proof."""
     divisors = (2, 4, 10, 20, 50, 100, 1000)
-    for period in dict.fromkeys(round_gain(float(timing.period / n)) for n in divisors):
-        faster = Timing(period, min(timing.latency, period))
-        progress(f"trying a period of {number_text(period)} s")
-        if proved(faster):
-            return (
-                f"The loop is too slow: a period of {number_text(period)} s with a latency of "
-                f"{number_text(faster.latency)} s can be certified"
-            )
-    return None
+    periods = list(dict.fromkeys(round_gain(float(timing.period / n)) for n in divisors))
+    loops = [Timing(period, min(timing.latency, period)) for period in periods]
+
+    def works(loop: Timing) -> bool:
+        progress(f"trying a period of {number_text(loop.period)} s")
+        return proved(loop)
+
+    first = bisect.bisect_left(loops, True, key=works)  # ends on a loop that it has seen to work
+    if first == len(loops):
+        return None
+    return (
+        f"The loop is too slow: a period of {number_text(loops[first].period)} s with a latency of "
+        f"{number_text(loops[first].latency)} s can be certified"
+    )
 
 
 def _rates(

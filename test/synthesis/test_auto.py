@@ -1,0 +1,82 @@
+"""Default synthesis on awkward problems. Full runs at degree 6 are in benchmarks/offline.py."""
+
+import pytest
+from problem_files import cart, load
+
+from cbf_safety_filter import SafetyFilter, synthesize
+
+QUICK = "{degree: 2, timeout: 300}"
+
+
+def shield(folder, **keys):
+    outcome = synthesize(load(folder, **{"synthesis": QUICK} | keys))
+    assert outcome.verdict == "proved", outcome.reason
+    return SafetyFilter(outcome.certificate), outcome
+
+
+def test_units_an_offset_and_a_one_sided_input_do_not_change_the_set(tmp_path):
+    plain = shield(tmp_path)[1].volume
+    moved = shield(
+        tmp_path,
+        inputs="{a: [0, 0.002]}",
+        dynamics="{x: 1e6*v, v: a - 0.001}",
+        safe="[4999000 <= x <= 5001000]",
+    )[1].volume
+    assert plain > 0.7 * 16 / 3 and moved == pytest.approx(plain, rel=0.03)
+
+
+def test_the_set_holds_each_state_under_contains(tmp_path):
+    found = shield(tmp_path, contains="[{x: 0.95}, {x: -0.5, v: 1.3}]")[0]
+    assert min(found.margin([0.95, 0]), found.margin([-0.5, 1.3])) >= 0
+
+
+def test_a_state_that_has_no_bearing_on_safety_is_left_free(tmp_path):
+    found = shield(tmp_path, states="[x, v, odometer]", dynamics="{x: v, v: a, odometer: v^2}")[0]
+    assert found.margin([0, 0, 1e9]) == found.margin([0, 0, 0]) > 0
+
+
+def test_a_sampled_loop_in_a_wind_gets_a_gain_that_suits_it(tmp_path):
+    windy = {"disturbances": "{wind: [-0.2, 0.2]}", "dynamics": "{x: v, v: a + wind}"}
+    found, outcome = shield(tmp_path, timing="{period: 0.05, latency: 0.02}", **windy)
+    gains = [b.gains[-1] for piece in found.certificate.pieces for b in piece.barriers]
+    assert max(gain.evaluate({"s": 0.07}) for gain in gains) < 0.4 and outcome.volume > 1
+
+
+def test_ctrl_c_ends_with_the_best_set_so_far(tmp_path):
+    def interrupt(line):
+        if "degree 2" in line:
+            raise KeyboardInterrupt
+
+    outcome = synthesize(load(tmp_path), method="growth", progress=interrupt)
+    assert outcome.verdict == "proved" and "interrupted" in outcome.reason
+
+
+def test_a_budget_that_allows_nothing_says_so(tmp_path):
+    outcome = synthesize(load(tmp_path), timeout=1e-6)
+    assert outcome.verdict == "unknown" and "--timeout" in outcome.reason
+
+
+HOPELESS = {
+    "no fixed point": cart(inputs="{a: [1, 2]}", synthesis="{method: compact}"),
+    "not stabilisable": cart(dynamics="{x: x, v: a}", safe="[x^2 + v^2 <= 1]", synthesis=QUICK),
+    "under `contains` is unsafe": cart(contains="[{x: 2}]"),
+    "miss a state under `contains`": cart(contains="[{v: 3}]", synthesis="{method: compact}"),
+    "no state is strictly inside": cart(safe="[x >= 1, x <= -1]"),
+    "needs bounded inputs": cart(inputs="[a]", timing="{period: 0.01}"),
+    "does not stabilise": cart(synthesis="{method: compact, feedback: [-1, 1]}"),
+    "is given as a fixed point": cart(synthesis="{method: compact, fixed_points: [{v: 1}]}"),
+    "needs linear dynamics": cart(synthesis="{method: half-spaces}"),
+    "The loop is too slow: a period of": cart(
+        states="[x]",
+        disturbances="{wind: [-0.5, 0.5]}",
+        dynamics="{x: a + wind}",
+        timing="{period: 5}",
+        synthesis="{method: constraints}",
+    ),
+}
+
+
+@pytest.mark.parametrize("phrase", HOPELESS)
+def test_when_nothing_is_found_the_reason_says(phrase, tmp_path):
+    outcome = synthesize(load(tmp_path, HOPELESS[phrase]))
+    assert outcome.verdict == "unknown" and phrase in outcome.reason
