@@ -20,48 +20,20 @@ os.environ.update(
 )
 
 import numpy as np
+from spheres import GAIN, RADIUS, sphere_centres, sphere_problem
 
 from cbf_safety_filter import SafetyFilter, verify
 from cbf_safety_filter.runtime import Route, qp
 
 SIZES = ((1, 1), (2, 8), (7, 40), (7, 400))
-RADIUS, GAIN, PERIOD = 0.5, 2, 0.01
+PERIOD = 0.01
 STEPS_PER_TARGET, BLOCK = 300, 250
 
 
-def sphere_centres(inputs, count, random):
-    """Spheres that do not touch each other or the origin, in the smallest cube that takes them."""
-    centres, half = [], 1.0
-    while len(centres) < count:
-        centre = random.uniform(-half, half, inputs).round(2)
-        if all(np.linalg.norm(centre - c) > 2.2 * RADIUS for c in [0, *centres]):
-            centres.append(centre)
-        else:
-            half *= 1.001
-    return np.array(centres)
-
-
 def certificate(centres):
-    states = [f"x{j}" for j in range(centres.shape[1])]
-    barriers = [
-        " + ".join(f"({x} - ({c}))^2" for x, c in zip(states, centre, strict=True))
-        + f" - {RADIUS**2}"
-        for centre in centres
-    ]
-    lines = [
-        f"states: [{', '.join(states)}]",
-        "inputs:",
-        *(f"  u{x}: [-1, 1]" for x in states),
-        "dynamics:",
-        *(f"  {x}: u{x}" for x in states),
-        "safe:",
-        *(f"  - {b} >= 0" for b in barriers),
-        "barriers:",
-        *(f"  - {{b: '{b}', gains: [{GAIN}]}}" for b in barriers),
-    ]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "spheres.yaml")
-        path.write_text("\n".join(lines))
+        path.write_text(sphere_problem(centres))
         outcome = verify(path)
     if outcome.certificate is None:
         raise SystemExit(f"the spheres were not proved: {outcome.reason}")

@@ -1,0 +1,38 @@
+"""A single integrator with box limits among spheres, for the benchmarks."""
+
+import numpy as np
+
+RADIUS, GAIN = 0.5, 2
+
+
+def sphere_centres(inputs, count, random):
+    """Spheres that do not touch each other or the origin, in the smallest cube that takes them."""
+    centres, half = [], 1.0
+    while len(centres) < count:
+        centre = random.uniform(-half, half, inputs).round(2)
+        if all(np.linalg.norm(centre - c) > 2.2 * RADIUS for c in [0, *centres]):
+            centres.append(centre)
+        else:
+            half *= 1.001
+    return np.array(centres)
+
+
+def sphere_problem(centres):
+    states = [f"x{j}" for j in range(centres.shape[1])]
+    barriers = [
+        " + ".join(f"({x} - ({c}))^2" for x, c in zip(states, centre, strict=True))
+        + f" - {RADIUS**2}"
+        for centre in centres
+    ]
+    lines = [
+        f"states: [{', '.join(states)}]",
+        "inputs:",
+        *(f"  u{x}: [-1, 1]" for x in states),
+        "dynamics:",
+        *(f"  {x}: u{x}" for x in states),
+        "safe:",
+        *(f"  - {b} >= 0" for b in barriers),
+        "barriers:",
+        *(f"  - {{b: '{b}', gains: [{GAIN}]}}" for b in barriers),
+    ]
+    return "\n".join(lines)
