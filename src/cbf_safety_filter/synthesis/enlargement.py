@@ -11,7 +11,7 @@ from .alternation import Alternation, Design
 from .search import Search
 
 _STALL = 1.002  # growth over five rounds below which it ends
-_MISSES = 4  # rounds in a row without growth
+_MISSES = 6  # rounds in a row without growth
 
 
 def enlarged(search: Search, plan: Alternation, design: Design, rounds: int) -> list[Design]:
@@ -34,6 +34,9 @@ def _rounds(search: Search, plan: Alternation, design: Design, rounds: int) -> I
             yield step
         else:
             caution, misses = caution * 8, misses + 1
+            if misses % 2:  # multipliers with some slack make the next step easier to solve
+                centred = plan.best_multipliers(design, search.deadline)
+                design = centred if centred and centred.rho < 1e-5 else design
         stalled = len(sizes) > 5 and sizes[-1] < _STALL * sizes[-6]
         if stalled or misses >= _MISSES or stop.passed:
             return

@@ -12,15 +12,17 @@ from ..core.barrier import Barrier, linear_gain
 from ..core.polynomial import Poly
 from ..sos.cones import Grading, as_polys, monomials
 from ..sos.rationals import dyadic
+from ..verification.functions import Functions
 from .alternation import Alternation
 from .descent import descend
 from .ellipsoid import ellipsoids
 from .enlargement import enlarged
 from .fixed_points import FixedPoint, stabilisable_points
 from .search import Guess, Search
-from .surrogate import surrogate
+from .surrogate import Surrogate, surrogate
 
 _MORE_POINTS = 2
+_LEAST_FALL = 1e-4
 _ROUNDS = {2: 10, 4: 20}
 _LAST_ROUNDS = 32
 
@@ -60,7 +62,19 @@ def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[
     descent = itertools.islice(descend(search, plan, [b * (1 / b.evaluate(plan.centre))]), 8)
     valid = next((design for design in descent if design.rho < 1e-4), None)
     for design in enlarged(search, plan, valid, rounds) if valid else ():
-        yield Guess(local.exported(design.barriers[0]), local.exported_inputs(design.witness))
+        closed = _closed_off(design.barriers[0], local)
+        yield Guess(local.exported(closed), local.exported_inputs(design.witness))
+
+
+def _closed_off(b: Poly, local: Surrogate) -> Poly:
+    """b, falling clearly in every direction. A solver's error can leave parts of a set far off."""
+    top = Poly({m: c for m, c in b.terms.items() if sum(e for _, e in m) == b.degree})
+    rays = np.random.default_rng(0).normal(size=(4000, len(local.model.states)))
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    highest = Functions(local.model, local.unit_chart, [top], scale=False)(rays).max()
+    radius_squared = Poly.sum(Poly.variable(x) ** 2 for x in local.model.states)
+    excess = 0.0 if local.model.assume else max(0.0, highest + _LEAST_FALL)
+    return b - radius_squared ** (b.degree // 2) * dyadic(excess, 24)
 
 
 def _plan(
@@ -85,6 +99,7 @@ def _plan(
         # A cost model, fitted to measurements: counting by the clock would make results vary.
         triangles = np.array([n * (n + 1) / 2 for n in plan.gram_sizes()])
         seconds = 0.05 + np.sum(0.03 + 3e-6 * triangles**2 + 5e-10 * triangles**3)
+        seconds *= 4 if local.model.timing else 1
         rounds = int(0.4 * search.seconds / seconds)
         if rounds >= (wanted // 2 if witness_degree > 1 else 3):
             return plan, min(rounds, wanted)

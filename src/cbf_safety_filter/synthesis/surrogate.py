@@ -25,7 +25,7 @@ from .volume import WINDOW
 
 _FIT_ERROR = 2e-3
 _FIT_DEGREE = 5
-_OPEN_SIDE = Fraction(100)  # natural units; a set that needs more input defeats a sampled loop
+_OPEN_SIDE = Fraction(150)  # natural units; a set that needs more input defeats a sampled loop
 _FIT_REACH = 1.3  # how far a fitted state may go, if the safe set does not bound it (radians)
 
 
