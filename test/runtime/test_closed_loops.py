@@ -166,7 +166,7 @@ def test_from_any_side_it_arrives_or_stops_safely_against_the_obstacle(among_obs
         arrived, safety = among_obstacles(centre - 2 * ray, centre + 9 * ray)
         assert arrived or safety < 1.5
         arrivals += arrived
-    assert arrivals >= 5
+    assert arrivals >= 6
 
 
 PAPER = {  # the paper's own ellipse, and its feedback u = -K x

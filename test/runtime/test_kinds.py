@@ -170,6 +170,12 @@ def test_a_union_lets_the_robot_pass_from_one_piece_to_another():
     assert (pieces[0], pieces[-1]) == (0, 1) and x[0] > 3
 
 
+def test_a_piece_is_not_used_on_its_very_boundary_while_another_holds_the_state():
+    pieces = "{any_of: [[{b: x, gains: [1]}, {b: 1 - x, gains: [9]}], [{b: 0.5 - x, gains: [1]}]]}"
+    shield = proved(WALL.replace("[{b: 1 - x, gains: [2]}]", pieces))
+    assert [shield.step([x], [1]).piece for x in (0.001, 0)] == [0, 1]
+
+
 def test_with_latency_a_piece_is_entered_only_at_its_entry_level():
     shield = proved(SAMPLED_LANES)
     level = float(shield.certificate.pieces[1].barriers[0].sampling.entry[0])
