@@ -114,7 +114,7 @@ def test_show_tells_the_model_the_barriers_and_the_guarantee():
         "piece 2: 1 - v - 0.5*x >= 0",
         "v >= -1",
         "a period of at most 0.02 s and a latency of at most 0.005 s",
-        "never leaves the set",
+        "starts strictly inside",
         "any number of points",
     ]
     assert [phrase for phrase in expected if phrase not in " ".join(shown.split())] == []

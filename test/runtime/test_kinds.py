@@ -7,6 +7,7 @@ import pytest
 from filtering import (
     CONFIG,
     PROBLEMS,
+    WALL,
     certificate,
     exact_margin,
     exact_rows,
