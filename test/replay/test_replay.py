@@ -6,18 +6,13 @@ import numpy as np
 import pytest
 from bags import EPOCH, joint_state, message, numbers, odometry, time, twist, write_bag
 from commands import cbf, cbf_without
+from filtering import WALL
 from problem_files import write
 
 from cbf_safety_filter import examples, verify
 
-# The row is u <= 2*(1 - x). At x = t/2 and u = 0.5 it binds from t = 1.5, and x = 1 at t = 2.
-WALL = """
-states: [x]
-inputs: {u: [-1, 1]}
-dynamics: {x: u}
-safe: [x <= 1]
-barriers: [{b: 1 - x, gains: [2]}]
-"""
+# WALL's row is u <= 2*(1 - x). At x = t/2 and u = 0.5 it binds from t = 1.5, and x = 1 at t = 2.
+
 BASE = """
 /**:
   ros__parameters:

@@ -146,3 +146,21 @@ dynamics: {x: u + d, y: w}
 safe: [x^2 + y^2 >= 1]
 timing: {period: 0.02, latency: 0.01}
 barriers: [x^2 + y^2 - 1]
+---
+name: obstacles in a wind, each with cells of its own
+states: [x]
+inputs: {u: [-1, 1]}
+disturbances: {d: [-0.2, 0.2]}
+dynamics: {x: u + d}
+safe:
+  - (x - 0)^2 >= 1
+  - (x - 3)^2 >= 1
+  - (x - 6)^2 >= 1
+  - (x - 9)^2 >= 1
+  - (x - 12)^2 >= 1
+barriers:
+  - {b: (x - 0)^2 - 1, gains: [5]}
+  - {b: (x - 3)^2 - 1, gains: [5]}
+  - {b: (x - 6)^2 - 1, gains: [5]}
+  - {b: (x - 9)^2 - 1, gains: [5]}
+  - {b: (x - 12)^2 - 1, gains: [5]}

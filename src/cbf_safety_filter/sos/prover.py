@@ -23,6 +23,7 @@ from .views import Scope, View, views
 MOST_EFFORT = 3
 _GRAM_SIZES = (160, 160, 160, 1000)  # the largest Gram matrix tried at each effort
 _PARALLEL_SECONDS = 6.0  # work worth the start-up of other processes
+_BATCH = 64  # obligations handed out at once; an open one ends the work after its batch
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
     reason = "no sum-of-squares proof of the degrees tried"
     try:
         for effort in efforts:
+            deadline.remaining()
             for view, grading, products, power in _attempts(obligation, scope, effort):
                 try:
                     solvers_for([grading.gram_size])
@@ -64,23 +66,21 @@ def prove_all(
     obligations: Sequence[Obligation], scope: Scope, deadline: Deadline, efforts: range
 ) -> dict[str, Proof] | Open:
     """Prove each, stopping at the first that stays open. Slow work goes to several processes."""
-    proofs = {}
-    started = time.process_time()
-    for done, obligation in enumerate(obligations):
-        left = obligations[done:]
-        expected = (time.process_time() - started) / max(done, 1) * len(left)
-        parallel = len(left) > 3 and expected > _PARALLEL_SECONDS and joblib.cpu_count() > 1
+    proofs: dict[str, Proof] = {}
+    started, left, parallel = time.process_time(), list(obligations), False
+    while left:
+        expected = (time.process_time() - started) / max(len(proofs), 1) * len(left)
+        parallel |= len(left) > 3 and expected > _PARALLEL_SECONDS and joblib.cpu_count() > 1
         if parallel:
-            tasks = (joblib.delayed(prove)(o, scope, deadline, efforts) for o in left)
+            tasks = (joblib.delayed(prove)(o, scope, deadline, efforts) for o in left[:_BATCH])
             results = joblib.Parallel(n_jobs=min(joblib.cpu_count(), 4))(tasks)
         else:
-            results = [prove(obligation, scope, deadline, efforts)]
-        for proved, result in zip(left, results, strict=False):
+            results = [prove(left[0], scope, deadline, efforts)]
+        for obligation, result in zip(left, results, strict=False):
             if isinstance(result, Open):
                 return result
-            proofs[proved.key] = result
-        if parallel:
-            break
+            proofs[obligation.key] = result
+        del left[: len(results)]
     return proofs
 
 

@@ -19,7 +19,7 @@ from ..core.obligations import Group
 from ..core.polynomial import Poly
 from ..sos.deadline import Deadline
 from ..sos.rationals import normalised, significant
-from .functions import deepest
+from .functions import deepest, highest
 from .region import Region
 from .witness import resting_witness
 
@@ -100,7 +100,8 @@ class _Planner:
             if not failing.any():
                 continue
             heights = self.region.functions([link.poly], scale=False)(self.points)[:, 0]
-            level = significant(2 * heights[failing].max() + 1e-3 * np.median(heights), 2)
+            reach = max(self._reach(link, i, failing) for i in own)
+            level = significant(2 * max(heights[failing].max(), reach), 2)
             near = left & (heights <= float(level))
             local = Group(self.group.inputs, tuple(self.group.rows[i] for i in own))
             tree = self._shallowest(near, local, _DEPTH - 1)
@@ -112,6 +113,14 @@ class _Planner:
         for cut, tree in reversed(layers):
             argument = Split(cut, tree, argument)
         return argument
+
+    def _reach(self, link: Link, row: int, starts: np.ndarray) -> float:
+        """How high the link can be where one of its rows fails at the resting input."""
+        region, rows = self.region, self.group.rows
+        fails = -rows[row].poly.substitute(self.choices[0].inputs)
+        start = self.points[starts][self.values[0][starts, row].argmin()]
+        where = region.functions([fails, link.poly])
+        return highest(region.functions([link.poly]), where, region.level, start)
 
     def _shallowest(self, cell: np.ndarray, source: Group, most: int) -> Argument | None:
         candidates = cuts(source, self.region)[:_CUTS]
