@@ -42,6 +42,24 @@ def test_a_sampled_loop_in_a_wind_gets_a_gain_that_suits_it(tmp_path):
     assert max(gain.evaluate({"s": 0.07}) for gain in gains) < 0.4 and outcome.volume > 1
 
 
+def test_independent_axes_get_the_product_of_their_sets(tmp_path):
+    found, outcome = shield(
+        tmp_path,
+        states="[x, v, y, w]",
+        inputs="{a: [-1, 1], b: [-1, 1]}",
+        dynamics="{x: v, v: a, y: w, w: b}",
+        safe="[x^2 <= 1, y^2 <= 1, v^2 <= 4, w^2 <= 4]",
+    )
+    assert "product" in outcome.method and outcome.volume > (0.7 * 16 / 3) ** 2
+    assert found.margin([0.9, -0.7, -0.9, 0.7]) > 0  # no ellipsoid holds such a corner
+
+
+def test_a_model_without_inputs_gets_a_set_within_its_limit_cycle(tmp_path):
+    reversed_van_der_pol = {"dynamics": "{x: -v, v: x + (x^2 - 1)*v}", "inputs": None}
+    found, outcome = shield(tmp_path, safe="[x^2 + v^2 <= 16]", **reversed_van_der_pol)
+    assert found.margin([2.01, 0]) < 0 < found.margin([1, 0]) and outcome.volume > 5
+
+
 def test_ctrl_c_ends_with_the_best_set_so_far(tmp_path):
     def interrupt(line):
         if "degree 2" in line:

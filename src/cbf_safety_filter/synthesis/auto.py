@@ -8,12 +8,13 @@ from ..core.barrier import relative_degree
 from ..sos.deadline import OutOfTime
 from ..verification.pieces import Unproved
 from ..verification.verdict import Refuted, prove_union
-from . import constraints, descent, growth, half_spaces
+from . import constraints, descent, growth, half_spaces, product
 from .search import NotApplicable, Search
 
 _ENOUGH = 0.97  # of the safe set: no method could add much
 _ENOUGH_UNLIMITED = 0.9  # growth would win the rest with inputs too large to hold for a sample
 _FIRST_TURN = 0.3  # of the budget, for a method that must leave time for growth
+_MOST_RELATIONS = 100  # in a safe set that is searched for independent parts
 
 _Method = Callable[[Search], None]
 
@@ -36,6 +37,11 @@ def run(search: Search) -> None:
     enough = _ENOUGH_UNLIMITED if unlimited else _ENOUGH
     if model.points or (search.best and (obstacles or search.share >= enough)):
         return
+    parts = product.parts(model) if len(model.safe) <= _MOST_RELATIONS else []
+    if len(parts) > 1:
+        _attempt(search, lambda whole: product.run(whole, parts, run))
+        if search.best:
+            return
     _attempt(search, growth.run)
     last_resorts = [
         (constraints.run, not finished),

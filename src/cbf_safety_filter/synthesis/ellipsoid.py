@@ -90,9 +90,10 @@ def _design(
             problem.solve(cp.CLARABEL, max_threads=1)
         except cp.SolverError:
             return None
-    if q.value is None or y.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
+    if q.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
         return None
-    return q.value, -y.value[:m] @ np.linalg.inv(q.value)
+    product = np.zeros((0, n)) if y.value is None else y.value  # a model may have no input
+    return q.value, -product @ np.linalg.inv(q.value)
 
 
 def _walls(search: Search, point: FixedPoint) -> np.ndarray:

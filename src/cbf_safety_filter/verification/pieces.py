@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -42,7 +43,7 @@ def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None =
 
 @dataclass
 class PieceProver:
-    """`hint` is a witness that the caller expects to work; with one, no other argument is tried.
+    """`hint` is a witness that the caller expects to work; for its inputs, no other is tried.
 
     `earlier` collects proofs by key. Pieces that are alike share many, so they are tried first.
     """
@@ -144,8 +145,11 @@ class PieceProver:
         return replace(piece, spans=spans)
 
     def _with_timing(self, piece: Piece) -> Piece:
-        for padding in PADDINGS:
-            timed = with_sampling(self.model, piece.barriers, self.region, self.in_union, padding)
+        """Bounds that the barriers bring along are tried first."""
+        brought = [piece.barriers] if all(b.sampling for b in piece.barriers) else []
+        given = self.model, piece.barriers, self.region, self.in_union
+        estimated = (with_sampling(*given, padding) for padding in PADDINGS)
+        for timed in itertools.chain(() if self.in_union else brought, estimated):
             claims = Claims(self.model, replace(piece, barriers=timed))
             obligations = [*claims.sampling(), *(claims.entry() if self.in_union else ())]
             if not (failure := self._try(obligations, self.efforts[:2])):
@@ -153,7 +157,7 @@ class PieceProver:
         raise Unproved(str(failure))
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
-        if self.hint is not None:
+        if self.hint and self.hint.keys() >= set(group.inputs):
             witness = Witness({name: self.hint[name] for name in group.inputs})
             obligations = list(claims.feasibility(key, group, witness))
             for obligation in obligations:
