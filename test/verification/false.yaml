@@ -104,3 +104,11 @@ inputs: {w: [-1, 1]}
 dynamics: {x: cos(t), y: sin(t), t: w}
 safe: [x^2 + y^2 >= 1]
 barriers: [{b: x^2 + y^2 - 1, gains: [0.3, 0.3]}]
+---
+name: a half-space whose edge is no round number
+says: "but the limit is -1"
+states: [x, y]
+inputs: {u: [-1, 1]}
+dynamics: {x: 0.8*y + 0.4 - 1.4*u, y: 0.2*y + 0.5*x^2 - 1.3*u}
+safe: [0.5 + 0.9*x >= 0]
+barriers: [0.5 + 0.9*x]

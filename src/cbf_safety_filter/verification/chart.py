@@ -66,7 +66,6 @@ def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
     known = {name: span.middle for name, span in model.constants.items()}
     constraints = [p.substitute(known) for p in (*constraints, *(r.poly for r in model.assume))]
     centre = _centre(names, constraints)
-    shift = {name: Poly.variable(name) + c for name, c in centre.items() if c}
     fixed = {name: span.magnitude for name, span in model.disturbances.items()}
     boxes = {n: box for n, bounds in model.inputs.items() if (box := bounds.box) and box.radius}
     fixed |= {name: box.magnitude for name, box in boxes.items()}
@@ -83,10 +82,10 @@ def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
             equations.append((row, logarithm, weight))
 
     for p in constraints[:40]:
-        balance(normalised(p.substitute(shift)), 1.0)
+        balance(normalised(_about(p, centre)), 1.0)
         balance(normalised(p), 0.03)
     for x in model.states:
-        rate = model.dynamics[x].substitute(known | fixed).substitute(shift)
+        rate = _about(model.dynamics[x].substitute(known | fixed), centre)
         balance(rate, 0.3, {x: -1.0, _RATE: -1.0})
     for angle in model.angles([*constraints, *model.dynamics.values()]):
         equations.append(({angle: 1.0}, 0.0, 0.2))
@@ -101,6 +100,20 @@ def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
 
 def _spread(name: str, span: Interval) -> Poly:
     return Poly.variable(name) * span.radius + span.middle
+
+
+def _about(p: Poly, centre: Mapping[str, Fraction]) -> Poly:
+    """p around the centre, less the terms that would have cancelled had that not been rounded."""
+
+    def moved(q: Poly, offsets: Mapping[str, Fraction]) -> Poly:
+        return q.substitute({name: Poly.variable(name) + c for name, c in offsets.items() if c})
+
+    absolute = Poly({m: abs(c) for m, c in p.terms.items()})
+    sizes = moved(absolute, {name: abs(c) for name, c in centre.items()}).terms
+    terms = moved(p, centre).terms.items()
+    # Rounding is of first order in a slope, so a constant beside no slope is the set's true size.
+    sloped = any(sum(e for _, e in m) == 1 and abs(c) * 10**11 > sizes[m] for m, c in terms)
+    return Poly({m: c for m, c in terms if abs(c) * 10**11 > sizes[m] or not (m or sloped)})
 
 
 def _centre(names: list[str], constraints: Sequence[Poly]) -> dict[str, Fraction]:

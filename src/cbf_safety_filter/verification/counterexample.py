@@ -125,6 +125,8 @@ def _pools(region: Region, reach: int) -> Iterator[np.ndarray]:
         distance = np.abs(region.outposts).max(axis=1)
         if (distance < 1e-2).any():
             yield region.outposts[distance < 1e-2]
+        if len(region.far_rim):
+            yield region.far_rim
 
 
 def _search(

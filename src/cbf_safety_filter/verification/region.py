@@ -120,12 +120,20 @@ class Region:
                 found.append(z[None])
         return np.vstack(found)
 
-    def edge(self, p: Poly) -> np.ndarray:
+    @cached_property
+    def far_rim(self) -> np.ndarray:
+        """Outposts moved onto the boundary, where a high gain leaves only a thin layer to fail."""
+        few = self.inequalities if len(self.above) <= 12 else []
+        starts = self.outposts[:: 1 + len(self.outposts) * len(few) // 400]
+        return np.vstack([starts[:0], *(self.edge(p, starts) for p in few if len(starts))])
+
+    def edge(self, p: Poly, starts: np.ndarray | None = None) -> np.ndarray:
         """Points of the set at which p is all but zero. A walk may well miss them."""
-        height, z = self.functions([p]), self.samples[:60].copy()
+        height, z = self.functions([p]), np.array(self.samples[:60] if starts is None else starts)
         for _ in range(25):
             slope = np.nan_to_num(height.jacobians(z)[:, 0])
-            z -= slope * (height(z) - 1e-9) / (1e-300 + (slope**2).sum(axis=1, keepdims=True))
+            with np.errstate(all="ignore"):
+                z -= slope * (height(z) - 1e-9) / (1e-300 + (slope**2).sum(axis=1, keepdims=True))
         z = self.projected(np.nan_to_num(z))
         return np.asarray(z[self.holds(z) & (height(z)[:, 0] < 1e-6)])
 
