@@ -104,11 +104,8 @@ def _choices(
             yield {i: linked[i] for i in sorted([*ranked[:count], *boxed])}
     else:
         near = {i: g for i, g in linked.items() if g.variables <= target.variables}
-        if (
-            near
-            or not target.variables
-            or any(target.mentions(_angle_names(angle)[1:]) for angle in scope.angles)
-        ):
+        lifted = any(target.mentions(_angle_names(angle)[1:]) for angle in scope.angles)
+        if near or lifted or not target.variables:  # equations alone may do
             yield near
     yield linked
 
