@@ -41,7 +41,7 @@ def rate_bounds(
     """L_0 (key None) and each L_j of the last barrier: its value now, plus a change if it moves."""
     model, b = local.model, barriers[-1]
     region = Region(model, local.unit_chart, [barrier.fixed for barrier in barriers])
-    if model.timing is None or region.inner is None:
+    if region.inner is None:
         return {}
     changes = [rate_changes(model, part, list(model.inputs)) for part in b.parts()]
     boxes = free_variables([p for change in changes for p in change.values()], model)

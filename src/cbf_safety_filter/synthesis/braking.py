@@ -20,10 +20,6 @@ _RETREATS = (0.99, 0.9, 0.7)
 
 def run(search: Search) -> None:
     gains = (linear_gain(search.gain),)
-
-    def plausible(barriers: tuple[Barrier, ...]) -> bool:
-        return search.plausible(barriers, search.region(barriers))
-
     relations = [relation.poly for relation in search.model.safe]
     distances = [_distance(search, h) for h in relations]
 
@@ -31,7 +27,7 @@ def run(search: Search) -> None:
         pairs = zip(relations, distances, strict=True)
         return tuple(Barrier(h - d * significant(speed**-2, 4), gains) for h, d in pairs)
 
-    speed = largest(lambda v: plausible(family(v)), 16, 4, 7) if any(distances) else None
+    speed = largest(lambda v: search.plausible(family(v)), 16, 4, 7) if any(distances) else None
     for retreat in _RETREATS:
         if speed and search.offer("constraints", family(speed * retreat), efforts=1):
             return

@@ -85,8 +85,7 @@ def _largest(
     """Bisect numerically on a parameter below `high`, then prove the largest value that holds."""
 
     def plausible(value: float) -> bool:
-        barriers = family(significant(value, 6))
-        return search.plausible(barriers, search.region(barriers))
+        return search.plausible(family(significant(value, 6)))
 
     low = largest(plausible, high, 10, 8)
     if low is None:

@@ -74,8 +74,7 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
     search.progress("constraints: searching gains and speed limits")
 
     def plausible(tuning: Tuning) -> bool:
-        barriers = tuning.barriers(search, candidates)
-        return search.plausible(barriers, search.region(barriers))
+        return search.plausible(tuning.barriers(search, candidates))
 
     high_order = [c.b for c in candidates if (relative_degree(model, c.b) or 1) > 1]
     top, rate = float(search.gain), min(search.chart.rate, float(search.gain))

@@ -90,8 +90,7 @@ def _rounds(search: Search, method: str, plan: Alternation, barriers: Sequence[P
     def offered(design: Design) -> bool:
         found = tuple(Barrier(local.exported(b), gains) for b in design.barriers)
         witness = local.exported_inputs(design.witness)
-        plausible = search.plausible(found, search.region(found))
-        return plausible and search.offer(method, found, witness)
+        return search.plausible(found) and search.offer(method, found, witness)
 
     for design in descend(search, plan, barriers):
         search.progress(f"{method}: rho = {design.rho:.3g}")

@@ -18,6 +18,7 @@ import numpy as np
 from ..core.barrier import Barrier, linear_gain, rows
 from ..core.polynomial import Poly
 from ..verification.timing import with_sampling
+from .directions import random_directions
 from .fixed_points import FixedPoint
 from .reduction import states_in
 from .search import Guess, Search
@@ -100,8 +101,7 @@ def _walls(search: Search, point: FixedPoint) -> np.ndarray:
     """Rows w such that w.dz = 1 touches the safe set's boundary where one of many rays meets it."""
     safe = search.safe.functions([relation.poly for relation in search.model.safe])
     n = len(point.z)
-    rays = np.vstack([np.eye(n), -np.eye(n), np.random.default_rng(0).normal(size=(60, n))])
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    rays = np.vstack([np.eye(n), -np.eye(n), random_directions(60, n)])
     distances = np.geomspace(1e-3, 2 * WINDOW, 600)
     walls = []
     for ray in rays:

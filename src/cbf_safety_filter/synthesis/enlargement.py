@@ -8,6 +8,7 @@ import numpy as np
 
 from ..verification.region import Region
 from .alternation import Alternation, Design
+from .directions import random_directions
 from .search import Search
 
 _STALL = 1.002  # growth over five rounds below which it ends
@@ -83,7 +84,6 @@ def _worth(plan: Alternation, design: Design) -> tuple[float, np.ndarray]:
 
 def _rays(n: int) -> np.ndarray:
     if n > 2:
-        rays = np.random.default_rng(0).normal(size=(400, n))
-        return np.asarray(rays / np.linalg.norm(rays, axis=1, keepdims=True))
+        return random_directions(400, n)
     angles = np.linspace(0, 2 * np.pi, 400 if n == 2 else 2, endpoint=False)
     return np.column_stack([np.cos(angles), np.sin(angles)])[:, :n]

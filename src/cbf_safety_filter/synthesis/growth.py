@@ -15,6 +15,7 @@ from ..sos.rationals import dyadic
 from ..verification.functions import Functions
 from .alternation import Alternation
 from .descent import descend
+from .directions import random_directions
 from .ellipsoid import ellipsoids
 from .enlargement import enlarged
 from .fixed_points import FixedPoint, stabilisable_points
@@ -69,8 +70,7 @@ def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[
 def _closed_off(b: Poly, local: Surrogate) -> Poly:
     """b, falling clearly in every direction. A solver's error can leave parts of a set far off."""
     top = Poly({m: c for m, c in b.terms.items() if sum(e for _, e in m) == b.degree})
-    rays = np.random.default_rng(0).normal(size=(4000, len(local.model.states)))
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    rays = random_directions(4000, len(local.model.states))
     highest = Functions(local.model, local.unit_chart, [top], scale=False)(rays).max()
     radius_squared = Poly.sum(Poly.variable(x) ** 2 for x in local.model.states)
     excess = 0.0 if local.model.assume else max(0.0, highest + _LEAST_FALL)

@@ -18,6 +18,7 @@ from ..sos.rationals import significant
 from ..specification import Candidate
 from ..verification.functions import Functions, highest
 from .constraints import proved_relations, tunings
+from .directions import random_directions
 from .search import NotApplicable, Search
 
 _GAP = 0.01  # between a face and its obstacle, in units of the obstacle's width along the normal
@@ -131,8 +132,7 @@ def _wrapped(search: Search, h: Poly, centre: np.ndarray, faces: int) -> Polytop
 
 def _spread(dimension: int, count: int) -> np.ndarray:
     """Unit vectors, each as far as can be from those before it."""
-    pool = np.random.default_rng(0).normal(size=(2000, dimension))
-    pool /= np.linalg.norm(pool, axis=1, keepdims=True)
+    pool = random_directions(2000, dimension)
     chosen = pool[:1]
     while len(chosen) < count:
         chosen = np.vstack([chosen, pool[np.argmin((pool @ chosen.T).max(axis=1))]])

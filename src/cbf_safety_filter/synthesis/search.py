@@ -130,8 +130,9 @@ class Search:
         together = self.size([region, *(r for found in self._found for r in found.regions)])
         return self.size([region]) > self._best_size or together > _WORTH_A_PIECE * self._best_size
 
-    def plausible(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
+    def plausible(self, barriers: tuple[Barrier, ...]) -> bool:
         """A quick numerical test of the three claims, to spare hopeless proofs."""
+        region = self.region(barriers)
         if region.inner is None or unsafe_state(region, self.deadline, reach=0):
             return False
         timed = with_sampling(self.model, barriers, region, False, 1.05)
