@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         verdict = "proved"
         reason = f"{args.certificate} holds; {count} obligations confirmed exactly{about}"
-        details = [*words.assumptions(certificate.model), words.timing(certificate.model)]
+        details = [*words.assumptions(certificate.model), words.timing(certificate)]
     if args.json:
         print(json.dumps({"verdict": verdict, "reason": reason}))
     else:

@@ -86,7 +86,7 @@ def _text(outcome: Outcome, written: Path | None) -> str:
         if outcome.volume is not None:
             lines.append(f"Volume of the certified set: about {outcome.volume:.4g}")
         lines += words.assumptions(certificate.model)
-        lines.append(words.timing(certificate.model))
+        lines += [words.timing(certificate), *words.manoeuvres(certificate)]
         if written:
             lines.append(f"Wrote {written}. In words: cbf show {shlex.quote(str(written))}")
         else:

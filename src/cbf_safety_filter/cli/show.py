@@ -1,12 +1,18 @@
-"""`cbf show`: a certificate in words. It is checked first. Standard library only."""
+"""`cbf show`: a certificate in words. It is checked first.
+
+Only the sensing range needs more than the standard library.
+"""
 
 import argparse
+import math
 import textwrap
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 
 from ..core import certificate_file
 from ..core.barrier import links
 from ..core.certificate import Certificate
+from ..core.format_1 import OldPiece
 from ..core.interval import Interval
 from ..core.model import Limits, Model
 from . import words
@@ -28,7 +34,8 @@ def run(args: argparse.Namespace) -> int:
         words.barriers(certificate) + _chains(certificate),
         _contains(model),
         words.assumptions(model),
-        [words.timing(model)],
+        [words.timing(certificate), *words.manoeuvres(certificate)],
+        _sensing(certificate),
         _guarantee(certificate),
         ["Long numbers are rounded here; the file has them exactly."],
     ]
@@ -70,6 +77,38 @@ def _contains(model: Model) -> list[str]:
     return ["The certified set holds these states:", *states] if states else []
 
 
+def _sensing(certificate: Certificate) -> list[str]:
+    if not certificate.model.points:
+        return []
+    try:
+        from ..runtime import SafetyFilter
+    except ImportError as error:
+        return [f"Least sensing range: not worked out, as `{error.name}` is not installed."]
+    sight = SafetyFilter(certificate).sight()
+    if sight is None:
+        text = "none, as the points are not positions relative to the robot."
+    elif math.isinf(sight.least):
+        text = "unbounded on this set. Limit the speed under `safe`."
+    else:
+        origin, given = ", ".join(sight.origin), _rounded_up(sight.given)
+        text = f"{_rounded_up(sight.least)} from ({origin})"
+        if certificate.model.timing:
+            text += (
+                f", for a sensor that reports with each state. A point must first reach the filter "
+                f"at least {given} away, and the robot covers up to {_rounded_up(sight.speed)} a "
+                "second; add that for any further age of a scan"
+            )
+        text += ". This was found by a search."
+    text = f"Least sensing range: {text} The node tests each new point, and one that comes too "
+    return textwrap.wrap(text + "late voids the guarantee.", 96, subsequent_indent="  ")
+
+
+def _rounded_up(value: float) -> str:
+    """To three digits. The search comes from below, so it is given a little more."""
+    rounded = Context(prec=3, rounding=ROUND_CEILING).create_decimal(f"{value * 1.001:.9g}")
+    return f"{rounded.normalize():f}"
+
+
 def _guarantee(certificate: Certificate) -> list[str]:
     model = certificate.model
     where = "one piece's barriers" if len(certificate.pieces) > 1 else "the barriers"
@@ -82,10 +121,15 @@ def _guarantee(certificate: Certificate) -> list[str]:
         sentences.append("This holds for every disturbance in its range, however it varies.")
     if model.points:
         sentences.append("It holds for any number of points, as long as they do not move.")
-    if model.timing and model.timing.latency:
+    if model.timing and isinstance(certificate.pieces[0], OldPiece):
         sentences.append(
             "Because of the latency, start with some margin: no barrier or link of a chain may "
             "lose more than a fifth of its peak before the first filtered command acts."
+        )
+    elif model.timing:
+        sentences.append(
+            "Because of the latency, start with some margin: the state must still be inside when "
+            "the first filtered command acts. The node checks that."
         )
     sentences.append(
         "The proof is about this model and an exactly known state. It says nothing of a robot "

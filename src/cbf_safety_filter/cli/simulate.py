@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     result, points = _simulate(args, shield)
     result.write_csv(table)
     plotting.history(plotting.Sets.of(shield.certificate, points), picture, result)
-    lowest, notes = result.lowest_safety, _notes(args, result)
+    lowest, notes = result.lowest_safety, _notes(args, shield, result, points)
     safe = lowest >= 0
     if args.json:
         summary = {"safe": safe, "lowest_safety": lowest if math.isfinite(lowest) else None}
@@ -120,8 +120,11 @@ def _simulate(args: argparse.Namespace, shield: SafetyFilter) -> tuple[Run, np.n
     return result, points
 
 
-def _notes(args: argparse.Namespace, result: Run) -> list[str]:
+def _notes(
+    args: argparse.Namespace, shield: SafetyFilter, result: Run, points: np.ndarray | None
+) -> list[str]:
     """Why the run ended early, and why the guarantee does not cover it."""
+    from ..runtime.inputs import Inputs
     from ..simulation.loop import loop_timing
 
     model, notes = result.model, []
@@ -132,11 +135,16 @@ def _notes(args: argparse.Namespace, result: Run) -> list[str]:
         return notes
     if not result.margins[0] >= 0:
         notes.append("the start is outside the certified set, so nothing is guaranteed")
-    elif (lowest := result.margins.min()) < 0:
+    else:
+        shield.reset()
+        waiting = [Inputs.of(model).rest], latency if model.timing else 0.0
+        if reason := shield.broken_start(result.states[0], points, *waiting):
+            notes.append(f"{reason}, so nothing is guaranteed")
+    if result.margins[0] >= 0 and (lowest := result.margins.min()) < 0:
         notes.append(f"the run left the certified set, down to a margin of {lowest:.2g}")
     notes += [f"the assumption `{relation}` did not always hold" for relation in result.broken]
     if model.timing is None:
         notes.append(f"the certificate has no `timing`, so a hold of {period:g} s is not covered")
-    elif period > float(model.timing.period) or latency > float(model.timing.latency):
+    elif not shield.loop.covers(period, latency):
         notes.append("this loop is slower than the certified one, so nothing is guaranteed")
     return notes

@@ -7,9 +7,11 @@ from decimal import Context, Decimal
 from fractions import Fraction
 
 from ..core.barrier import GAIN_VARIABLE, Barrier
-from ..core.certificate import Certificate
+from ..core.certificate import Argument, Brake, Certificate, Split, Witness
+from ..core.format_1 import OldPiece
 from ..core.model import Model, Relation
 from ..core.polynomial import Poly, number_text
+from ..core.timing import covered
 from ..core.trigonometry import simplified
 
 _DIGITS = 6  # significant, in a number that is too long to read
@@ -77,13 +79,46 @@ def assumptions(model: Model) -> list[str]:
     return lines
 
 
-def timing(model: Model) -> str:
+def timing(certificate: Certificate) -> str:
+    model = certificate.model
     if model.timing is None:
         return "Timing: continuous time. Add `timing` to the problem to cover a sampled loop."
+    loop = model.timing if isinstance(certificate.pieces[0], OldPiece) else covered(model.timing)
     return (
-        f"Timing: holds between samples too, for a period of at most {number(model.timing.period)} "
-        f"s and a latency of at most {number(model.timing.latency)} s."
+        f"Timing: holds between samples too, for a period of at most {number(loop.period)} s and a "
+        f"latency of at most {number(loop.latency)} s."
     )
+
+
+def manoeuvres(certificate: Certificate) -> list[str]:
+    """With `timing`: what the robot can always do."""
+    pieces = certificate.pieces
+    if certificate.model.timing is None or isinstance(pieces[0], OldPiece):
+        return []
+    found = [", ".join(map(_manoeuvre, piece.arguments)) or "none is needed" for piece in pieces]
+    if len(set(found)) == 1:
+        return [f"Manoeuvre: {found[0]}"]
+    lines = [f"  piece {index}: {text}" for index, text in enumerate(found, start=1)]
+    if (more := len(lines) - _BRIEF_BARRIERS) > 1:
+        lines[-more:] = [f"  and {more} more"]
+    return ["Manoeuvres:", *lines]
+
+
+def _manoeuvre(argument: Argument) -> str:
+    if isinstance(argument, Split):
+        return f"({' or '.join(dict.fromkeys(map(_manoeuvre, _leaves(argument))))}, by the state)"
+    inputs = argument.inputs if isinstance(argument, Witness | Brake) else {}
+    texts = {name: polynomial(u) for name, u in inputs.items()}
+    return ", ".join(
+        f"{name} = {text if len(text) <= _BRIEF_LENGTH / 2 else 'a polynomial feedback'}"
+        for name, text in texts.items()
+    )
+
+
+def _leaves(argument: Argument) -> list[Argument]:
+    if isinstance(argument, Split):
+        return _leaves(argument.above) + _leaves(argument.below)
+    return [argument]
 
 
 def _power(name: str, exponent: int) -> str:

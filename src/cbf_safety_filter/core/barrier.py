@@ -9,14 +9,12 @@ link holds a disturbance and none is ever differentiated.
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from . import limits
 from .errors import BadInput, InvalidCertificate
-from .interval import Interval
 from .model import Model, only_variables
 from .polynomial import Poly
 
@@ -29,36 +27,11 @@ def linear_gain(k: Fraction | int) -> Poly:
 
 
 @dataclass(frozen=True)
-class Rate:
-    """The bound `constant + slope*psi` on how fast a coefficient of d/dt psi can change."""
-
-    constant: Fraction
-    slope: Fraction = Fraction(0)
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """What a barrier needs in a sampled loop. For its last link, d/dt psi = f + sum g_j*u_j.
-
-    `drift` bounds how fast f falls, and `inputs[j]` how fast g_j moves. The row must then exceed
-    T*(drift + sum inputs[j]*|u_j|), counting the constants only. Unless `proportional`, |u_j| is
-    replaced by its limit, which makes fewer rows. `entry` is one level per link of the chain: with
-    latency, the filter moves into a piece of a union only where its links are at those levels.
-    """
-
-    drift: Rate
-    inputs: Mapping[str, Rate]
-    proportional: bool = True
-    entry: tuple[Fraction, ...] = ()
-
-
-@dataclass(frozen=True)
 class Barrier:
     """`b >= 0`, with one class-K polynomial in `s` per link. `text` is never stored."""
 
     b: Poly
     gains: tuple[Poly, ...]
-    sampling: Sampling | None = None
     text: str = field(default="", compare=False)
 
     def __str__(self) -> str:
@@ -110,43 +83,20 @@ def links(model: Model, barriers: Iterable[Barrier]) -> list[Link]:
     return found
 
 
-def rows(model: Model, barriers: tuple[Barrier, ...]) -> list[Row]:
-    """The rows of an intersection of barriers, for the worst disturbance and the model's timing."""
+def rows(
+    model: Model,
+    barriers: tuple[Barrier, ...],
+    owed: Callable[[Link], Sequence[Poly]] = lambda link: [Poly()],
+) -> list[Row]:
+    """The rows of an intersection of barriers, for the worst disturbance, less each of `owed`."""
     found = []
     for link in links(model, barriers):
-        barrier = barriers[link.barrier]
-        if link.order == len(barrier.gains) - 1:
-            rate = model.flow(link.poly)
-            relief = barrier.gains[-1].substitute({GAIN_VARIABLE: link.poly})
-            owed = _allowances(model, barrier) if rate.mentions(model.inputs) else [Poly()]
-            worst = _lowest(c - a for c in model.corners(rate) for a in owed)
+        gains = barriers[link.barrier].gains
+        if link.order == len(gains) - 1:
+            relief, amounts = gains[-1].substitute({GAIN_VARIABLE: link.poly}), owed(link)
+            worst = _lowest(c - a for c in model.corners(model.flow(link.poly)) for a in amounts)
             found += [Row(p + relief, relief, link) for p in worst]
     return found
-
-
-def input_box(model: Model, name: str) -> Interval:
-    """The range of an input that a timing bound depends on."""
-    box = model.inputs[name].box
-    if box is None:
-        raise InvalidCertificate(f"`timing` needs both limits of the input `{name}`")
-    return box
-
-
-def _allowances(model: Model, barrier: Barrier) -> list[Poly]:
-    """Affine functions of u whose largest is what the row must exceed at a sample."""
-    if model.timing is None:
-        return [Poly()]
-    if barrier.sampling is None:
-        raise InvalidCertificate(f"`{barrier}` has no bounds for the model's timing")
-    choices = [[Poly.of(barrier.sampling.drift.constant)]]
-    for name, rate in barrier.sampling.inputs.items():
-        if rate.constant and barrier.sampling.proportional:
-            choices.append([Poly.variable(name) * (sign * rate.constant) for sign in (1, -1)])
-        else:
-            choices.append([Poly.of(input_box(model, name).magnitude * rate.constant)])
-    count = 2 ** sum(len(choice) - 1 for choice in choices)
-    limits.at_most(count, limits.CORNERS, "the number of rows of a barrier")
-    return [Poly.sum(parts) * model.timing.age for parts in itertools.product(*choices)]
 
 
 def _lowest(polys: Iterable[Poly]) -> list[Poly]:
@@ -168,9 +118,3 @@ def _validate(model: Model, barrier: Barrier) -> None:
         only_variables(gain, [GAIN_VARIABLE], "a gain")
         if gain.constant or not gain:
             raise InvalidCertificate(f"the gain `{gain}` is not a class-K function")
-    if sampling := barrier.sampling:
-        if not set(sampling.inputs) <= set(model.inputs):
-            raise BadInput(f"a timing bound of `{barrier}` names an unknown input")
-        rates = (sampling.drift, *sampling.inputs.values())
-        if any(rate.constant < 0 or rate.slope < 0 for rate in rates):
-            raise InvalidCertificate(f"a timing bound of `{barrier}` is negative")

@@ -15,9 +15,30 @@ from .proof import Proof
 
 @dataclass(frozen=True)
 class Witness:
-    """This input, a polynomial of the state for each input of the group, meets rows and limits."""
+    """This input, a polynomial of the state for each input of the group, meets rows and limits.
+
+    With `timing`, each polynomial changes by at most its `lag` while a command is in force.
+    """
 
     inputs: Mapping[str, Poly]
+    lag: Mapping[str, Fraction] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Brake:
+    """With `timing`: a witness whose feedbacks die away, each towards its `rest`.
+
+    `response` bounds how strongly an input moves its own feedback, and `effects` (one entry for
+    each barrier of the piece) how strongly it moves a last link. The brake lets no such link fall
+    faster than `decay` times itself. `timing.py` has the formulas.
+    """
+
+    inputs: Mapping[str, Poly]
+    lag: Mapping[str, Fraction]
+    rest: Mapping[str, Fraction]
+    response: Mapping[str, Fraction]
+    effects: tuple[Mapping[str, Fraction], ...]
+    decay: Fraction = Fraction(0)
 
 
 @dataclass(frozen=True)
@@ -32,15 +53,19 @@ class Farkas:
 
 @dataclass(frozen=True)
 class Split:
-    """One argument where `on >= 0`, and another where `on <= 0`."""
+    """One argument where `on >= 0`, and another where `on <= 0`.
+
+    With `timing`, each must hold past that by its entry in `overlap`.
+    """
 
     on: Poly
     above: Argument
     below: Argument
+    overlap: tuple[Fraction, Fraction] = (Fraction(0), Fraction(0))
 
 
-Argument = Witness | BestCorner | Farkas | Split
-"""Why a group of rows can be met at every state of a piece."""
+Argument = Witness | Brake | BestCorner | Farkas | Split
+"""Why a group of rows can be met at every state of a piece. With `timing`, its manoeuvre."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +74,7 @@ class Piece:
 
     `inside` is a state (and a position of the point) strictly inside. `spans` gives the range of
     each angle whose sine and cosine are bounded by polynomials. `arguments` has one entry for each
-    of `obligations.groups`, and `proofs` one for each obligation's key.
+    of `Claims.groups`, and `proofs` one for each obligation's key.
     """
 
     barriers: tuple[Barrier, ...]

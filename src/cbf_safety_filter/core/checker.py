@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from .barrier import Link
-from .certificate import Certificate
+from .certificate import Certificate, Piece
 from .errors import InvalidCertificate
+from .format_1 import OldClaims, OldPiece
 from .interval import Interval
 from .model import Model
 from .obligations import Claims
 from .proof import confirms
+from .timing import SampledClaims
 
 
 def check(certificate: Certificate) -> int:
@@ -21,7 +23,9 @@ def check(certificate: Certificate) -> int:
     if not pieces:
         raise InvalidCertificate("it has no piece, so its set is empty")
     count = 0
-    all_claims = [Claims(model, piece) for piece in pieces]
+    if len({isinstance(piece, OldPiece) for piece in pieces}) > 1:
+        raise InvalidCertificate("its pieces are of different formats")
+    all_claims = [claims_of(model, piece, len(pieces) > 1) for piece in pieces]
     for number, claims in enumerate(all_claims, start=1):
         where = f"piece {number}: " if len(pieces) > 1 else ""
         inside = claims.piece.inside
@@ -29,7 +33,7 @@ def check(certificate: Certificate) -> int:
             raise InvalidCertificate(f"{where}its inner state is incomplete")
         if not holds(model, claims.links, inside, strictly=True):
             raise InvalidCertificate(f"{where}its inner state is not strictly inside the set")
-        for obligation in claims.all(in_union=len(pieces) > 1):
+        for obligation in claims.all():
             proof = claims.piece.proofs.get(obligation.key)
             if proof is None or not confirms(proof, obligation):
                 raise InvalidCertificate(f"{where}it does not prove that {obligation.statement}")
@@ -38,6 +42,15 @@ def check(certificate: Certificate) -> int:
         if not any(holds(model, claims.links, state) for claims in all_claims):
             raise InvalidCertificate(f"state {number} under `contains` is not in the set")
     return count
+
+
+def claims_of(model: Model, piece: Piece, in_union: bool = False) -> Claims:
+    """What must be proved of a piece, by the model's timing and the piece's format."""
+    if model.timing is None:
+        return Claims(model, piece)
+    if isinstance(piece, OldPiece):
+        return OldClaims(model, piece, model.timing, in_union)
+    return SampledClaims(model, piece)
 
 
 def holds(

@@ -8,12 +8,13 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from . import limits
-from .barrier import Barrier, Rate, Sampling, linear_gain
-from .certificate import Argument, BestCorner, Certificate, Farkas, Piece, Split, Witness
+from .barrier import Barrier, linear_gain
+from .certificate import Argument, BestCorner, Brake, Certificate, Farkas, Piece, Split, Witness
 from .encoding import FORMAT_VERSION
 from .errors import BadInput
+from .format_1 import OldPiece, Rate, Sampling
 from .interval import Interval
-from .model import Limits, Model, Relation, Timing
+from .model import Limits, Model, Relation, Timing, limit_nesting
 from .polynomial import Monomial, Poly
 from .proof import Proof, Term
 
@@ -29,10 +30,12 @@ def loads(text: str | bytes) -> Certificate:
         raise BadInput(f"not a certificate, or cut off ({error})") from None
     if not isinstance(data, dict) or "format_version" not in data:
         raise BadInput("not a certificate: it has no `format_version`")
-    if (version := _typed(data["format_version"], int)) != FORMAT_VERSION:
+    if not 1 <= (version := _typed(data["format_version"], int)) <= FORMAT_VERSION:
         raise BadInput(f"format version {version} is unknown; upgrade cbf_safety_filter")
     _, model, pieces = _fields(data, "format_version model pieces")
-    return Certificate(_model(model), _each(_piece, pieces))
+    model = _model(model)
+    sampled = model.timing is not None and version > 1
+    return Certificate(model, _each(lambda piece: _piece(piece, version, sampled), pieces))
 
 
 def _model(data: Any) -> Model:
@@ -45,7 +48,7 @@ def _model(data: Any) -> Model:
         if isinstance(data[kind], list | dict):
             limits.at_most(len(data[kind]), limits.NAMES, f"the number of {kind}")
     timing, reciprocals = data["timing"], _unique(list(_each(_reciprocal, data["reciprocals"])))
-    limits.nested_degrees(reciprocals)
+    limit_nesting(reciprocals)
     return Model(
         name=_text(data["name"]),
         states=_each(_text, data["states"]),
@@ -57,9 +60,9 @@ def _model(data: Any) -> Model:
         dynamics=_named(_poly, data["dynamics"]),
         safe=tuple(map(Relation, _each(_poly, data["safe"]))),
         assume=_each(_assumption, data["assume"]),
-        contains=_each(lambda state: _named(_number, state), data["contains"]),
+        contains=_each(_numbers, data["contains"]),
         timing=None if timing is None else Timing(*map(_number, _fields(timing, "period latency"))),
-        weights=_named(_number, data["weights"]),
+        weights=_numbers(data["weights"]),
     )
 
 
@@ -78,22 +81,22 @@ def _assumption(data: Any) -> Relation:
     return Relation(_poly(poly), _typed(equation, bool))
 
 
-def _piece(data: Any) -> Piece:
+def _piece(data: Any, version: int, sampled: bool) -> Piece:
     barriers, inside, spans, arguments, proofs = _fields(
         data, "barriers inside spans arguments proofs"
     )
-    return Piece(
-        _each(_barrier, barriers),
-        _named(_number, inside),
+    keys = "b gains sampling" if version == 1 else "b gains"
+    fields = _each(lambda barrier: _fields(barrier, keys), barriers)
+    parts = (
+        tuple(Barrier(_poly(b), _each(_gain, gains)) for b, gains, *_ in fields),
+        _numbers(inside),
         _named(_span, spans),
-        _each(_argument, arguments),
+        _each(lambda argument: _argument(argument, sampled), arguments),
         _named(_proof, proofs),
     )
-
-
-def _barrier(data: Any) -> Barrier:
-    b, gains, sampling = _fields(data, "b gains sampling")
-    return Barrier(_poly(b), _each(_gain, gains), None if sampling is None else _sampling(sampling))
+    if version == 1:
+        return OldPiece(*parts, tuple(None if s is None else _sampling(s) for _, _, s in fields))
+    return Piece(*parts)
 
 
 def _gain(data: Any) -> Poly:
@@ -111,14 +114,21 @@ def _rate(data: Any) -> Rate:
     return Rate(*map(_number, _fields(data, "constant slope")))
 
 
-def _argument(data: Any, depth: int = 0) -> Argument:
+def _argument(data: Any, sampled: bool, depth: int = 0) -> Argument:
     limits.at_most(depth, limits.NESTING, "the nesting of splits")
     kind = _typed(data, dict).get("by")
     if kind == "witness":
-        return Witness(_named(_poly, _fields(data, "by inputs")[1]))
+        _, inputs, *lag = _fields(data, "by inputs" + " lag" * sampled)
+        return Witness(_named(_poly, inputs), *map(_numbers, lag))
+    if kind == "brake" and sampled:
+        keys = "by inputs lag rest response effects decay"
+        _, inputs, lag, rest, response, effects, decay = _fields(data, keys)
+        sizes = _numbers(lag), _numbers(rest), _numbers(response), _each(_numbers, effects)
+        return Brake(_named(_poly, inputs), *sizes, _number(decay))
     if kind == "split":
-        _, on, above, below = _fields(data, "by on above below")
-        return Split(_poly(on), _argument(above, depth + 1), _argument(below, depth + 1))
+        _, on, above, below, *overlap = _fields(data, "by on above below" + " overlap" * sampled)
+        sides = _argument(above, sampled, depth + 1), _argument(below, sampled, depth + 1)
+        return Split(_poly(on), *sides, *((_number(a), _number(b)) for a, b in map(_pair, overlap)))
     if data == {"by": "best corner"}:
         return BestCorner()
     if data == {"by": "farkas"}:
@@ -172,6 +182,10 @@ def _number(data: Any) -> Fraction:
     if abs(value := _rational(data)) > 10**limits.EXPONENT:
         raise BadInput(f"a number is past the limit of 1e{limits.EXPONENT} in size")
     return value
+
+
+def _numbers(data: Any) -> dict[str, Fraction]:
+    return _named(_number, data)
 
 
 def _poly(data: Any, coefficient: Callable[[Any], Fraction] = _number) -> Poly:

@@ -5,22 +5,26 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from .barrier import GAIN_VARIABLE, Barrier, Rate, Sampling
-from .certificate import Argument, BestCorner, Certificate, Piece, Split, Witness
+from .barrier import GAIN_VARIABLE, Barrier
+from .certificate import Argument, BestCorner, Brake, Certificate, Piece, Split, Witness
+from .format_1 import OldPiece, Rate, Sampling
 from .interval import Interval
 from .model import Model
 from .polynomial import Poly, number_text
 from .proof import Proof
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LINE = 100
 
 
 def dumps(certificate: Certificate) -> str:
+    """What was read from a file of format 1 is written in that format."""
+    old = any(isinstance(piece, OldPiece) for piece in certificate.pieces)
+    sampled = certificate.model.timing is not None and not old
     data = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if old else FORMAT_VERSION,
         "model": model_data(certificate.model),
-        "pieces": [_piece(piece) for piece in certificate.pieces],
+        "pieces": [_piece(piece, sampled) for piece in certificate.pieces],
     }
     return _layout(data, "") + "\n"
 
@@ -47,12 +51,16 @@ def model_data(model: Model) -> dict[str, Any]:
     }
 
 
-def _piece(piece: Piece) -> dict[str, Any]:
+def _piece(piece: Piece, sampled: bool) -> dict[str, Any]:
+    barriers = [_barrier(barrier) for barrier in piece.barriers]
+    if isinstance(piece, OldPiece):
+        for barrier, sampling in zip(barriers, piece.sampling, strict=True):
+            barrier["sampling"] = sampling and _sampling(sampling)
     return {
-        "barriers": [_barrier(barrier) for barrier in piece.barriers],
+        "barriers": barriers,
         "inside": _numbers(piece.inside),
         "spans": _intervals(piece.spans),
-        "arguments": [_argument(argument) for argument in piece.arguments],
+        "arguments": [_argument(argument, sampled) for argument in piece.arguments],
         "proofs": {key: _proof(proof) for key, proof in piece.proofs.items()},
     }
 
@@ -62,8 +70,7 @@ def _barrier(barrier: Barrier) -> dict[str, Any]:
         number_text(gain.derivative(GAIN_VARIABLE).constant) if gain.degree == 1 else _poly(gain)
         for gain in barrier.gains
     ]
-    sampling = barrier.sampling and _sampling(barrier.sampling)
-    return {"b": _poly(barrier.b), "gains": gains, "sampling": sampling}
+    return {"b": _poly(barrier.b), "gains": gains}
 
 
 def _sampling(sampling: Sampling) -> dict[str, Any]:
@@ -78,12 +85,24 @@ def _sampling(sampling: Sampling) -> dict[str, Any]:
     }
 
 
-def _argument(argument: Argument) -> dict[str, Any]:
+def _argument(argument: Argument, sampled: bool) -> dict[str, Any]:
+    if isinstance(argument, Brake):
+        return {
+            "by": "brake",
+            "inputs": {name: _poly(u) for name, u in argument.inputs.items()},
+            "lag": _numbers(argument.lag),
+            "rest": _numbers(argument.rest),
+            "response": _numbers(argument.response),
+            "effects": [_numbers(effects) for effects in argument.effects],
+            "decay": number_text(argument.decay),
+        }
     if isinstance(argument, Witness):
-        return {"by": "witness", "inputs": {n: _poly(u) for n, u in argument.inputs.items()}}
+        lag = {"lag": _numbers(argument.lag)} if sampled else {}
+        return {"by": "witness", "inputs": {n: _poly(u) for n, u in argument.inputs.items()}, **lag}
     if isinstance(argument, Split):
-        above, below = _argument(argument.above), _argument(argument.below)
-        return {"by": "split", "on": _poly(argument.on), "above": above, "below": below}
+        overlap = {"overlap": [*map(number_text, argument.overlap)]} if sampled else {}
+        above, below = _argument(argument.above, sampled), _argument(argument.below, sampled)
+        return {"by": "split", "on": _poly(argument.on), **overlap, "above": above, "below": below}
     return {"by": "best corner" if isinstance(argument, BestCorner) else "farkas"}
 
 

@@ -1,14 +1,6 @@
 """Size limits, far above real use, that keep a damaged file from exhausting time or memory."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-
 from .errors import BadInput
-
-if TYPE_CHECKING:
-    from .polynomial import Poly
 
 DEGREE = 64
 TERMS = 100_000  # in one polynomial
@@ -29,12 +21,3 @@ def at_most(value: int, limit: int, what: str) -> None:
     """Refuse a size that is past its limit."""
     if value > limit:
         raise BadInput(f"{what} is {value}, past the limit of {limit}")
-
-
-def nested_degrees(reciprocals: Mapping[str, Poly]) -> None:
-    """Refuse denominators within denominators whose degrees multiply up past the limit."""
-    degrees: dict[str, int] = {}
-    for name, denominator in reciprocals.items():
-        each = (sum(e * degrees.get(n, 1) for n, e in m) for m in denominator.terms)
-        degrees[name] = max(each, default=0)
-        at_most(degrees[name], DEGREE, "the degree of nested denominators")

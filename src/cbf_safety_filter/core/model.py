@@ -9,7 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from . import limits
-from .errors import BadInput
+from .errors import BadInput, InvalidCertificate
 from .interval import Interval
 from .polynomial import Poly
 from .trigonometry import cosine, simplified, sin_cos, sine
@@ -58,16 +58,6 @@ class Timing:
     def age(self) -> Fraction:
         """T: the greatest age of the state behind the input being applied."""
         return self.period + self.latency
-
-    @property
-    def fastest_decay(self) -> Fraction:
-        """K: a link that falls no faster than K times its recent maximum never reaches zero.
-
-        docs/guarantee.md derives both values.
-        """
-        if self.latency == 0:
-            return Fraction(9, 10) / self.age
-        return Fraction(2, 5) / (self.age + 2 * self.latency)
 
 
 @dataclass(frozen=True)
@@ -138,6 +128,29 @@ class Model:
         used = frozenset[str]().union(*(p.variables for p in polys))
         return [x for x in self.states if sine(x) in used or cosine(x) in used]
 
+    def states_in(self, p: Poly) -> set[str]:
+        """The states that p depends on, also through sines, cosines and reciprocals."""
+        found = {x for x in self.states if p.mentions((x, sine(x), cosine(x)))}
+        for name in p.variables.intersection(self.reciprocals):
+            found |= self.states_in(self.reciprocals[name])
+        return found
+
+    def drivers(self, polys: Iterable[Poly]) -> set[str]:
+        """The states and inputs that can move the polynomials, directly or not."""
+        found, left = set[str](), list(polys)
+        while left:
+            p = left.pop()
+            new = self.states_in(p) - found
+            found |= new | p.variables.intersection(self.inputs)
+            left += [self.dynamics[x] for x in new]
+        return found
+
+    def input_box(self, name: str) -> Interval:
+        """The range of an input that a bound for `timing` depends on."""
+        if (box := self.inputs[name].box) is None:
+            raise InvalidCertificate(f"`timing` needs both limits of the input `{name}`")
+        return box
+
     @cached_property
     def _slopes(self) -> dict[str, dict[str, Poly]]:
         """For each state x, d(variable)/dx of the variables that move with it."""
@@ -182,6 +195,15 @@ class Model:
             if any(name in q.variables for q in needed):
                 values[name] = Interval.of(denominator.evaluate(values)).reciprocal()
         return Interval.of(p.evaluate(values))
+
+
+def limit_nesting(reciprocals: Mapping[str, Poly]) -> None:
+    """Refuse denominators within denominators whose degrees multiply up past the limit."""
+    degrees: dict[str, int] = {}
+    for name, denominator in reciprocals.items():
+        each = (sum(e * degrees.get(n, 1) for n, e in m) for m in denominator.terms)
+        degrees[name] = max(each, default=0)
+        limits.at_most(degrees[name], limits.DEGREE, "the degree of nested denominators")
 
 
 def only_variables(p: Poly, allowed: Iterable[str], what: str) -> None:

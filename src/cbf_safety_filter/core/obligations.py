@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 from . import limits, trigonometry
-from .barrier import GAIN_VARIABLE, Link, Rate, Row, input_box, links, rows
-from .certificate import Argument, BestCorner, Farkas, Piece, Split, Witness
+from .barrier import GAIN_VARIABLE, Link, Row, links, rows
+from .certificate import Argument, BestCorner, Brake, Farkas, Piece, Split, Witness
 from .errors import InvalidCertificate
 from .interval import Interval
 from .model import RESERVED, Model, only_variables
@@ -27,37 +28,28 @@ class Group:
     rows: tuple[Row, ...]
 
 
-def groups(model: Model, all_rows: Sequence[Row]) -> list[Group]:
-    """The rows that hold an input, split into groups that can be met separately."""
+def joined(model: Model, uses: Sequence[tuple[Row, Poly]]) -> list[Group]:
+    """Rows in groups that can be met separately. Each uses the inputs of the polynomial with it."""
     linked = {name: {name} for name in model.inputs}
-    for row in all_rows:
-        joined = set[str]().union(*(linked[n] for n in row.poly.variables if n in linked))
-        linked.update(dict.fromkeys(joined, joined))
+    for _, p in uses:
+        shared = set[str]().union(*(linked[n] for n in p.variables if n in linked))
+        linked.update(dict.fromkeys(shared, shared))
     blocks = dict.fromkeys(tuple(n for n in model.inputs if n in linked[m]) for m in model.inputs)
-    found = [Group(b, tuple(row for row in all_rows if row.poly.mentions(b))) for b in blocks]
+    found = [Group(b, tuple(row for row, p in uses if p.mentions(b))) for b in blocks]
     return [group for group in found if group.rows]
+
+
+def groups(model: Model, all_rows: Sequence[Row]) -> list[Group]:
+    """The groups of the rows that hold an input."""
+    return joined(model, [(row, row.poly) for row in all_rows])
 
 
 def within(name: str, span: Interval) -> Polys:
     return Poly.variable(name) - span.low, span.high - Poly.variable(name)
 
 
-def free_flow(model: Model, p: Poly) -> Poly:
-    """d/dt p under an input and a disturbance that are fresh variables."""
-    fresh = {name: Poly.variable(RESERVED + name) for name in (*model.inputs, *model.disturbances)}
-    return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()})
-
-
-def rate_changes(model: Model, psi: Poly, inputs: Sequence[str]) -> dict[str | None, Poly]:
-    """For d/dt psi = f + sum g_j*u_j, the free flow of f (key None) and of each g_j."""
-    rate = model.flow(psi)
-    parts: dict[str | None, Poly] = {None: rate.substitute(dict.fromkeys(inputs, 0))}
-    parts.update({name: rate.derivative(name) for name in inputs})
-    return {name: free_flow(model, part) for name, part in parts.items()}
-
-
 class Claims:
-    """The obligations of one piece. `all` is the complete list; the prover asks for parts."""
+    """The obligations of one piece in continuous time. `all` is the complete list."""
 
     def __init__(self, model: Model, piece: Piece) -> None:
         self.model, self.piece = model, piece
@@ -80,17 +72,24 @@ class Claims:
         self._facts, self._equations = tuple(facts), tuple(equations)
         self._facts_without_points = _without(self._facts, model.points)
 
-    def all(self, in_union: bool) -> Iterator[Obligation]:
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Every command of the filter meets these."""
+        return self.derived_rows()
+
+    def derived_rows(self) -> list[Row]:
+        return rows(self.model, self.piece.barriers)
+
+    def groups(self) -> list[Group]:
+        return groups(self.model, self.rows)
+
+    def all(self) -> Iterator[Obligation]:
         yield from self.gains()
         yield from self.spans()
         yield from self.denominators()
         yield from self.safety()
-        yield from self.sampling()
-        if in_union:
-            yield from self.entry()
-        all_rows = rows(self.model, self.piece.barriers)
-        yield from self.rows_without_input(all_rows)
-        row_groups = groups(self.model, all_rows)
+        yield from self.rows_without_input()
+        row_groups = self.groups()
         if len(row_groups) != len(self.piece.arguments):
             raise InvalidCertificate("each group of rows needs one argument for its feasibility")
         for index, group in enumerate(row_groups):
@@ -137,10 +136,10 @@ class Claims:
         for index, relation in enumerate(self.model.safe):
             yield self.on_set(f"safe {index}", f"`{relation}` holds on the set", relation.poly)
 
-    def rows_without_input(self, all_rows: Sequence[Row]) -> Iterator[Obligation]:
-        for index, row in enumerate(all_rows):
+    def rows_without_input(self) -> Iterator[Obligation]:
+        for index, row in enumerate(self.rows):
             if not row.poly.mentions(self.model.inputs):
-                statement = f"the row of {self._name(row.link)}, which has no input, holds"
+                statement = f"the row of {self.name(row.link)}, which has no input, holds"
                 yield self.on_set(f"row {index}", statement, row.poly)
 
     def feasibility(
@@ -148,11 +147,13 @@ class Claims:
     ) -> Iterator[Obligation]:
         """One input meets all rows of the group, for all points at once, where `region >= 0`."""
         if isinstance(argument, Split):
-            self._of_the_state_alone(argument.on)
+            self.of_the_state_alone(argument.on)
             yield from self.feasibility(key + "+", group, argument.above, (*region, argument.on))
             yield from self.feasibility(key + "-", group, argument.below, (*region, -argument.on))
         elif isinstance(argument, Witness):
-            yield from self._witness(key, group, argument, region)
+            yield from self.witness(key, group, argument.inputs, region)
+        elif isinstance(argument, Brake):
+            raise InvalidCertificate("a brake is an argument for a sampled loop")
         elif any(row.poly.mentions(self.model.points) for row in group.rows):
             raise InvalidCertificate("rows with `points` need a witness that is the same for all")
         elif isinstance(argument, BestCorner) and len(group.rows) == 1:
@@ -162,19 +163,19 @@ class Claims:
         else:
             raise InvalidCertificate("the best corner is an argument for one row only")
 
-    def _witness(self, key: str, group: Group, u: Witness, region: Polys) -> Iterator[Obligation]:
-        if set(u.inputs) != set(group.inputs):
+    def witness(
+        self, key: str, group: Group, u: Mapping[str, Poly], region: Polys
+    ) -> Iterator[Obligation]:
+        if set(u) != set(group.inputs):
             raise InvalidCertificate("a witness must give exactly the inputs of its rows")
         for name in group.inputs:
-            self._of_the_state_alone(u.inputs[name])
-            for side, slack in enumerate(self.model.inputs[name].slacks(u.inputs[name])):
+            self.of_the_state_alone(u[name])
+            for side, slack in enumerate(self.model.inputs[name].slacks(u[name])):
                 statement = f"the witness keeps `{name}` within its limits"
                 yield self.on_set(f"{key} limit {name} {side}", statement, slack, region)
         for index, row in enumerate(group.rows):
-            statement = f"the witness meets the row of {self._name(row.link)}"
-            yield self.on_set(
-                f"{key} row {index}", statement, row.poly.substitute(u.inputs), region
-            )
+            statement = f"the witness meets the row of {self.name(row.link)}"
+            yield self.on_set(f"{key} row {index}", statement, row.poly.substitute(u), region)
 
     def _best_corner(self, key: str, group: Group, region: Polys) -> Iterator[Obligation]:
         """One case per sign of each coefficient. Towards an open side any row can be met."""
@@ -187,7 +188,7 @@ class Claims:
             cases: list[tuple[Fraction, Polys, Polys]]
             cases = [(end, (sign,), ()) for end, sign in sides if end is not None]
             choices.append(cases or [(Fraction(0), (), (g,))])
-        statement = f"some input meets the row of {self._name(row.link)}"
+        statement = f"some input meets the row of {self.name(row.link)}"
         for index, case in enumerate(itertools.product(*choices)):
             ends, signs, zeros = zip(*case, strict=True)
             target = row.poly.substitute(dict(zip(group.inputs, ends, strict=True)))
@@ -208,84 +209,12 @@ class Claims:
             (Poly.sum(weights) - 1, *map(combined.derivative, group.inputs)),
         )
 
-    def sampling(self) -> Iterator[Obligation]:
-        """The bounds behind `timing`, for each last link that an input steers."""
-        model, timing = self.model, self.model.timing
-        if timing is None:
-            return
-        for index, link in enumerate(self.links):
-            barrier = self.piece.barriers[link.barrier]
-            changes = self.changes(link)
-            if not changes:
-                continue
-            sampling = barrier.sampling
-            if sampling is None or not changes.keys() - {None} <= sampling.inputs.keys():
-                raise InvalidCertificate(f"`{barrier}` lacks a bound for the model's timing")
-            slope = Fraction(0)
-            for name, change in changes.items():
-                rate = sampling.drift if name is None else sampling.inputs[name]
-                slope += rate.slope * (1 if name is None else input_box(model, name).magnitude)
-                yield from self.rate_bounds(index, name, change, rate)
-            yield self.on_set(
-                f"decay {index}",
-                f"the gain of {self._name(link)} is slow enough for the loop",
-                link.poly * (timing.fastest_decay - timing.age * slope)
-                - barrier.gains[-1].substitute({GAIN_VARIABLE: link.poly}),
-            )
-
-    def changes(self, link: Link) -> dict[str | None, Poly]:
-        """`rate_changes` of a link, or nothing if no input steers it."""
-        rate = self.model.flow(link.poly)
-        used = [name for name in self.model.inputs if name in rate.variables]
-        return rate_changes(self.model, link.poly, used) if used else {}
-
-    def rate_bounds(
-        self, index: int, name: str | None, change: Poly, rate: Rate
-    ) -> Iterator[Obligation]:
-        link = self.links[index]
-        bound = link.poly * rate.slope + rate.constant
-        statement = f"the row of {self._name(link)} changes no faster than its timing bound"
-        key = f"rate {index}" if name is None else f"rate {index} input {name}"
-        yield self.under_any_input(f"{key} down", statement, bound + change)
-        if name is not None:
-            yield self.under_any_input(f"{key} up", statement, bound - change)
-
-    def entry(self) -> Iterator[Obligation]:
-        """From its entry level E, a link loses at most a fifth of its value within the latency."""
-        timing = self.model.timing
-        if timing is None or timing.latency == 0:
-            return
-        for index, link in enumerate(self.links):
-            barrier = self.piece.barriers[link.barrier]
-            levels = barrier.sampling.entry if barrier.sampling else ()
-            if len(levels) != len(barrier.gains) or min(levels) <= 0:
-                raise InvalidCertificate(f"`{barrier}` needs a positive entry level for each link")
-            yield self.under_any_input(
-                f"entry {index}",
-                f"{self._name(link)} cannot be crossed within the latency",
-                free_flow(self.model, link.poly) * (10 * timing.latency)
-                + link.poly
-                + levels[link.order],
-            )
-
-    def under_any_input(self, key: str, statement: str, target: Poly) -> Obligation:
-        """target >= 0 on the piece, for all values of its disturbances and fresh variables."""
-        facts: Polys = ()
-        for name in self.model.inputs:
-            if RESERVED + name in target.variables:
-                facts += within(RESERVED + name, input_box(self.model, name))
-        for name, span in self.model.disturbances.items():
-            for variable in (name, RESERVED + name):
-                if variable in target.variables:
-                    facts += within(variable, span)
-        return self.on_set(key, statement, target, facts)
-
-    def _of_the_state_alone(self, p: Poly) -> None:
+    def of_the_state_alone(self, p: Poly) -> None:
         if p.mentions(self.model.points):
             raise InvalidCertificate("a witness must not depend on the point")
         only_variables(p, self.model.state_variables, "a witness")
 
-    def _name(self, link: Link) -> str:
+    def name(self, link: Link) -> str:
         return f"the barrier `{self.piece.barriers[link.barrier]}`"
 
 

@@ -17,6 +17,7 @@ from fractions import Fraction
 from ..core import limits
 from ..core.errors import BadInput
 from ..core.interval import Interval
+from ..core.model import limit_nesting
 from ..core.polynomial import Poly
 from . import enclosures, sizes
 
@@ -144,7 +145,7 @@ class Symbols:
             self._make_room(name)
             self.reciprocals[name] = p
             if p.mentions(self.reciprocals):
-                limits.nested_degrees(self.reciprocals)
+                limit_nesting(self.reciprocals)
             return Poly.variable(name)
         span = self.range(p)
         if span.low <= 0 <= span.high:

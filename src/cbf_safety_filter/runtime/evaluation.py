@@ -27,6 +27,12 @@ _LARGEST = 1e100  # of a monomial or value; leaves room for squaring a row
 _FEW_TERMS = 160  # up to here, generated sums are quicker than numpy
 _SPARSE_FROM = 100_000  # entries; below this a dense product is quicker whatever the zeros
 
+CANCELLATION = 2.0**24
+"""Where terms are this much larger than what they add up to, a table is made anew about the state.
+
+Lower costs more pauses on a long journey, and higher more accuracy.
+"""
+
 Centre = Mapping[str, float]
 
 
@@ -59,7 +65,10 @@ def centre_for(model: Model, polys: Sequence[Poly], state: Mapping[str, Fraction
 
 
 class Table:
-    """Polynomials of the states, followed by the variables named in `extra`."""
+    """Polynomials of the states, followed by the variables named in `extra`.
+
+    `spare` makes the last values too low, by that matrix times the sizes of all the terms.
+    """
 
     def __init__(
         self,
@@ -67,6 +76,7 @@ class Table:
         polys: Sequence[Poly],
         centre: Centre | None = None,
         extra: Sequence[str] = (),
+        spare: Any = None,
     ) -> None:
         polys = [recentred(model, p, centre or {}) for p in polys]
         basis = list(dict.fromkeys([(), *(m for p in polys for m in p.terms)]))
@@ -94,7 +104,10 @@ class Table:
             generation.function(*code, np),
         )
         self.is_small = terms <= _FEW_TERMS
-        self._product = generation.product(matrix.tolist(), len(basis)) if self.is_small else None
+        self._doubts = np.empty((0, len(basis))) if spare is None else spare @ np.abs(matrix)
+        self._product = None
+        if self.is_small:
+            self._product = generation.product(matrix.tolist(), self._doubts.tolist(), len(basis))
 
     def __call__(self, x: Sequence[float]) -> np.ndarray:
         """The values at one state. Raises ArithmeticError on overflow or division by zero."""
@@ -109,7 +122,11 @@ class Table:
         return monomials, reach
 
     def array(self, monomials: list[float]) -> np.ndarray:
-        return self._matrix.dot(np.array(monomials))
+        vector = np.array(monomials)
+        values = self._matrix.dot(vector)
+        if len(self._doubts):
+            values[-len(self._doubts) :] -= self._doubts.dot(np.abs(vector))
+        return values
 
     def floats(self, monomials: list[float]) -> list[float]:
         """The same as a list, which is quicker if the table `is_small`."""
@@ -117,7 +134,15 @@ class Table:
 
     def sizes(self, x: Sequence[float]) -> np.ndarray:
         """For each polynomial, the sum of the sizes of its terms."""
-        return self._absolute.dot(np.abs(self._of_floats(*x)))
+        return self.sizes_of(self._of_floats(*x))
+
+    def sizes_of(self, monomials: list[float]) -> np.ndarray:
+        return self._absolute.dot(np.abs(monomials))
+
+    def with_sizes(self, x: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+        """The values with nothing to spare, and `sizes`."""
+        monomials = np.array(self.monomials(x)[0])
+        return self._matrix.dot(monomials), self._absolute.dot(np.abs(monomials))
 
     def many(self, states: np.ndarray) -> np.ndarray:
         """Shape (N, n) to (polynomials, N). Where a value is undefined it is not finite."""

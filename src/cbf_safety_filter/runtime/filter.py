@@ -2,12 +2,15 @@
 
 minimise    sum_j weight_j * (u_j - nominal_j)^2
 subject to  a_i(x).u + b_i(x) >= 0 for every row i,    low <= u <= high
+
+With `timing`, the answer must also be safe for as long as it can act: see `sampled` and `guard`.
 """
 
 from __future__ import annotations
 
 import math
 import os
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,22 +20,28 @@ from ..core import certificate_file
 from ..core.certificate import Certificate
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
-from . import qp
+from . import qp, start
 from .arguments import Unusable, point_table, table, vector
-from .evaluation import ROUNDING
-from .fallback import Fallback
+from .bounds import Span
+from .careful import Careful
 from .inputs import Inputs, Weights
+from .loop import Loop
 from .piece import FloatPiece, Place
 from .recovery import Recovery
 from .relations import Relations
-from .result import Result, Route, Status
+from .result import Choice, Result, Route, Status
+from .rows import Rows
+from .sampled import Sampled
+from .sensing import Sight, sight
 from .solvers import SOLVERS
 from .union import Union
 
+_HAIR = 1e-9
 _NO_POINTS = "the certificate needs `points`; give an empty array if there are none"
 _BY_ROUTE = {
     Route.NOMINAL: (Status.PASSED, ""),
     Route.FALLBACK: (Status.FILTERED, "the solver failed, so the proof's own input was used"),
+    Route.MANOEUVRE: (Status.FILTERED, "the manoeuvre is the nearest command known to be safe"),
 }
 _BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
@@ -60,7 +69,9 @@ class SafetyFilter:
         self._union = Union(self._pieces) if len(self._pieces) > 1 else None
         self._recovery = Recovery(model, self._inputs, self._solver)
         self._relations = Relations(model, certificate.pieces[0].inside)
-        self._fallbacks: dict[int, Fallback] = {}
+        self.loop = Loop.of(model, self._pieces)
+        self._guarded = any(piece.is_guarded for piece in self._pieces)
+        self._unlimited = [j for j, ends in enumerate(model.inputs.values()) if ends.box is None]
         self.reset()
 
     @classmethod
@@ -73,8 +84,10 @@ class SafetyFilter:
             raise InvalidCertificate(f"{path}: {error}") from None
 
     def reset(self) -> None:
-        """Forget the current piece and active rows, as before a new run."""
+        """Forget the current piece, active rows and commands, as before a new run."""
         self._current = -1
+        self._sample: list[float] = []
+        self._sent: Span = [], []  # the least and the greatest command for that sample
         self._last: list[Sequence[int]] = [()] * len(self._pieces)
 
     def step(self, x: Any, u_nominal: Any, points: Any = None) -> Result:
@@ -96,6 +109,8 @@ class SafetyFilter:
             return self._fault(str(error))
         except ArithmeticError:
             return self._fault("the rows cannot be evaluated: a division by zero or an overflow")
+        except Exception as error:
+            return self._fault(f"the filter failed: {error!r}")
 
     def margin(self, x: Any, points: Any = None) -> float:
         """The least link of the best piece: >= 0 exactly on the certified set. NaN if unusable."""
@@ -108,6 +123,34 @@ class SafetyFilter:
     def broken_assumptions(self, x: Any) -> list[str]:
         """The relations under `assume` that do not hold at x. The guarantee needs all of them."""
         return self._relations.broken_assumptions(x)
+
+    def broken_start(
+        self, x: Any, points: Any = None, commands: Any = None, seconds: float | None = None
+    ) -> str:
+        """Why the guarantee cannot begin at x, with these points; empty if it can.
+
+        `commands`, of shape (N, inputs), are all that may be in force during the `seconds` until
+        the first filtered one acts. The defaults are any command, and the covered latency. Call it
+        after `step`, as it is about the piece that the filter is using.
+        """
+        try:
+            barriers, late, piece = self._shortfalls(x, points, commands, seconds)
+        except (Unusable, ArithmeticError) as error:
+            return f"the start cannot be judged: {error}"
+        if barriers:
+            name = textwrap.shorten(str(piece.piece.barriers[barriers[0]]), 60)
+            return f"the state is too near the edge of the barrier `{name}` for a start"
+        return start.seen_late(points, late)
+
+    def late_points(
+        self, x: Any, points: Any, commands: Any = None, seconds: float | None = None
+    ) -> np.ndarray:
+        """For each point, whether it would come too late if it were new. See `broken_start`."""
+        return self._shortfalls(x, points, commands, seconds)[1]
+
+    def sight(self) -> Sight | None:
+        """How early a point must be seen, by a search. None if points are no positions."""
+        return sight(self._pieces, self._relations, self.loop)
 
     def margins(self, states: Any, points: Any = None) -> np.ndarray:
         """`margin`, up to rounding, for states of shape (N, n)."""
@@ -126,68 +169,127 @@ class SafetyFilter:
         place = self._pieces[0].at(x, points)
         return place[0], [place]
 
+    def _shortfalls(
+        self, x: Any, points: Any, commands: Any, seconds: float | None
+    ) -> tuple[list[int], np.ndarray, FloatPiece]:
+        x, points = (
+            vector(x, self.model.states, "the state"),
+            point_table(points, self.model.points),
+        )
+        if commands is not None and not len(
+            commands := table(commands, self.model.inputs, "the commands")
+        ):
+            commands = None
+        waiting = commands, self.loop.latency if seconds is None else seconds, self.loop.share
+        pieces = [place[1] for place in self._choices(x, points)[1]]
+        if pieces[0].index == self._current:
+            del pieces[1:]
+        with np.errstate(all="ignore"):
+            found = [(*start.shortfalls(piece, x, points, *waiting), piece) for piece in pieces]
+        return min(found, key=lambda one: (len(one[0]), one[1].sum()))
+
     def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
         margin, places = self._choices(x, points)
         piece, recovery = places[0][1], None
         if margin >= 0:
-            answer = self._within(places[0], x, points, nominal)
             if len(places) > 1:
-                piece, answer = self._least_intervention(places, answer, x, points, nominal)
-            if answer is None and self.model.assume:
+                piece, choice = self._least_intervention(places, x, points, nominal)
+            else:
+                choice = self._within(places[0], x, points, nominal)
+            if choice is None and self.model.assume:
                 recovery = _UNASSUMED
         elif margin < 0:
             recovery = _OUTSIDE
         else:
             raise OverflowError
         if recovery:
-            answer = self._recovery(places[0], x, points, nominal)
-        if answer is None or not math.isfinite(sum(answer[0])):
+            choice = self._recovered(places[0], x, points, nominal)
+        if choice is None or not math.isfinite(sum(choice[0])):
             return self._fault("no input could be confirmed against the rows", margin)
         self._current = piece.index
-        u, active, route = answer
+        u, barriers, route = choice
+        if self._guarded:
+            self._remember(x, u)
         status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
         if not reason and u != nominal and not self._inputs.hold(nominal):
             status, reason = _PAST_A_LIMIT
-        barriers = piece.barriers_of(active, points) if active else ()
         return Result(np.array(u), status, margin, reason, piece.index, barriers, route)
 
     def _least_intervention(
-        self,
-        places: list[Place],
-        best: qp.Answer | None,
-        x: list[float],
-        points: np.ndarray | None,
-        nominal: list[float],
-    ) -> tuple[FloatPiece, qp.Answer | None]:
-        """Improve on `best`, the answer in the first piece. On a tie that piece stays."""
+        self, places: list[Place], x: list[float], points: np.ndarray | None, nominal: list[float]
+    ) -> tuple[FloatPiece, Choice | None]:
+        """The best answer in the current piece or one that may be entered. Ties keep the first."""
         inputs, chosen = self._inputs, places[0][1]
+        best = self._within(places[0], x, points, nominal, entering=chosen.index != self._current)
         for place in places[1:]:
             if best and best[2] is Route.NOMINAL:
                 break
             _, piece, _, rows = place
             to_beat = inputs.cost(best[0], nominal) * (1 - 1e-9) if best else math.inf
             if qp.least_cost(rows, inputs, nominal) < to_beat:
-                answer = self._within(place, x, points, nominal)
-                if answer and inputs.cost(answer[0], nominal) < to_beat:
-                    chosen, best = piece, answer
+                choice = self._within(place, x, points, nominal, entering=True)
+                if choice and inputs.cost(choice[0], nominal) < to_beat:
+                    chosen, best = piece, choice
+        if best is None and self._guarded:  # a start too near the edge of every piece
+            best = self._within(places[0], x, points, nominal)
         return chosen, best
 
     def _within(
-        self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
-    ) -> qp.Answer | None:
+        self,
+        place: Place,
+        x: list[float],
+        points: np.ndarray | None,
+        nominal: list[float],
+        entering: bool = False,
+    ) -> Choice | None:
         """The answer in a piece that holds the state, where one is proved to exist."""
         _, piece, _, rows = place
         answer = qp.solve(rows, self._inputs, nominal, self._solver, self._last[piece.index])
-        if answer is None:
-            # Where the proof is tight, the rounding of the rows alone can leave no room.
-            rows = rows.shifted(ROUNDING * piece.sizes(x, points)[1][-1])
-            answer = qp.solve(rows, self._inputs, nominal, self._solver)
-        if answer is None:
-            if piece.index not in self._fallbacks:
-                self._fallbacks[piece.index] = Fallback(piece, self._inputs)
-            answer = self._fallbacks[piece.index](x, rows, nominal)
         self._last[piece.index] = answer[1] if answer else ()
-        return answer
+        if piece.is_guarded:
+            sampled = self._sampled(place, x, points, nominal)
+            return (
+                None
+                if entering and not sampled.may_enter()
+                else sampled.answer(answer, self._solver)
+            )
+        if answer is None or self._in_doubt(rows, answer, nominal):
+            answer = Careful(piece, x, points, self._inputs).answer(answer, nominal, self._solver)
+            if answer is None:
+                return None
+        u, active, route = answer
+        return u, piece.barriers_of(active, points) if active else (), route
+
+    def _recovered(
+        self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
+    ) -> Choice | None:
+        piece, answer = place[1], self._recovery(place, x, points, nominal)
+        if answer is None:
+            return None
+        u, active, route = answer
+        if piece.is_guarded:
+            u = self._sampled(place, x, points, nominal).restrained(u)
+        return u, piece.barriers_of(active, points), route
+
+    def _in_doubt(self, rows: Rows, answer: qp.Answer, nominal: list[float]) -> bool:
+        """Whether rounding alone may have changed the command, or may have let it pass."""
+        u = answer[0]
+        if answer[1] and math.dist(u, nominal) <= _HAIR * (1 + math.hypot(*u)):
+            return True
+        if not self._unlimited:
+            return False
+        return not rows.lowest(u)[1] >= rows.error * sum([abs(u[j]) for j in self._unlimited])
+
+    def _sampled(
+        self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
+    ) -> Sampled:
+        """The same state again is the same sample, whose earlier commands may have acted."""
+        sent = self._sent if x == self._sample else None
+        return Sampled(place, x, points, nominal, self._inputs, sent)
+
+    def _remember(self, x: list[float], u: list[float]) -> None:
+        low, high = self._sent if x == self._sample else (u, u)
+        self._sample, self._sent = x, ([*map(min, low, u)], [*map(max, high, u)])
 
     def _fault(self, reason: str, margin: float = math.nan) -> Result:
         return Result(np.array(self._inputs.rest), Status.FAULT, margin, reason)

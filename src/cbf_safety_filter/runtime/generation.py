@@ -12,7 +12,8 @@ from typing import Any
 
 
 def function(arguments: Iterable[str], lines: Iterable[str], library: Any = math) -> Callable:
-    scope = {"sin": library.sin, "cos": library.cos, "inf": math.inf, "__builtins__": {}}
+    scope = {"sin": library.sin, "cos": library.cos, "inf": math.inf, "nan": math.nan}
+    scope["__builtins__"] = {"abs": abs}
     exec("\n    ".join([f"def generated({', '.join(arguments)}):", *lines]), scope)
     return scope["generated"]
 
@@ -21,12 +22,18 @@ def listed(items: Iterable[str]) -> str:
     return f"[{', '.join(items)}]"
 
 
-def product(matrix: Sequence[Sequence[float]], width: int) -> Callable[..., list[float]]:
-    """f(*v) = matrix @ v, for vectors whose first entry is 1."""
-    sums = [
-        " + ".join(f"{c!r} * v{k}" if k else repr(c) for k, c in enumerate(row) if c) or "0.0"
-        for row in matrix
-    ]
+def product(
+    matrix: Sequence[Sequence[float]], doubts: Sequence[Sequence[float]], width: int
+) -> Callable[..., list[float]]:
+    """f(*v) = matrix @ v, less doubts @ |v| in its last entries. The first entry of v is 1."""
+
+    def dot(row: Sequence[float], entry: str) -> str:
+        terms = (f"{c!r} * {entry.format(k)}" if k else repr(c) for k, c in enumerate(row) if c)
+        return " + ".join(terms) or "0.0"
+
+    sums = [dot(row, "v{}") for row in matrix]
+    for i, row in enumerate(doubts, start=len(sums) - len(doubts)):
+        sums[i] += f" - ({dot(row, 'abs(v{})')})"
     return function(_names("v", width), [f"return {listed(sums)}"])
 
 

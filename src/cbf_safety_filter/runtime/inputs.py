@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from ..core.errors import BadInput
 from ..core.model import Limits, Model
+from ..core.polynomial import Poly
 from . import generation
 from .evaluation import to_float
 
 Weights = Mapping[str, float] | Sequence[float] | np.ndarray
+
+
+def affine_parts(inputs: Collection[str], polys: Sequence[Poly]) -> list[Poly]:
+    """For rows a.u + b: every a_1, then every a_2 and so on, and last every b."""
+    at_zero = dict.fromkeys(inputs, 0)
+    slopes = [p.derivative(name) for name in inputs for p in polys]
+    return slopes + [p.substitute(at_zero) for p in polys]
 
 
 class Inputs:

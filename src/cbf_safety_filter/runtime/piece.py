@@ -3,35 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ..core import barrier
 from ..core.certificate import Piece
+from ..core.checker import claims_of
+from ..core.format_1 import OldClaims, OldPiece
 from ..core.model import Model
 from ..core.polynomial import Poly
 from . import generation
-from .evaluation import ROUNDING, Table, centre_for, to_float
+from .evaluation import CANCELLATION, ROUNDING, Centre, Table, centre_for, to_float
+from .guard import Guard
+from .inputs import affine_parts
 from .points import Lowest, PointTable
+from .proved_inputs import ProvedInputs
 from .rows import FewRows, Rows
 
-# A state that is driven at the boundary for ever would come within rounding of it, and need exact
-# arithmetic at every step. So from _NEAR times a link's error, rows keep _SPARE times their own.
-_NEAR, _SPARE = 256, 8
+_T = TypeVar("_T")
+
+_SPARE = 8
+"""Rounding errors by which each row is tightened. One makes it certain. The rest keep a state that
+is driven at the boundary for ever from needing exact arithmetic at every step."""
 
 Place = tuple[float, "FloatPiece", Any, Rows]
 """A piece as seen from a state: its margin, itself, the values of its links, and its rows."""
-
-
-def affine_parts(inputs: Collection[str], polys: Sequence[Poly]) -> list[Poly]:
-    """For rows a.u + b: every a_1, then every a_2 and so on, and last every b."""
-    at_zero = dict.fromkeys(inputs, 0)
-    slopes = [p.derivative(name) for name in inputs for p in polys]
-    return slopes + [p.substitute(at_zero) for p in polys]
 
 
 class FloatPiece:
@@ -42,32 +43,66 @@ class FloatPiece:
 
     def __init__(self, model: Model, piece: Piece, index: int) -> None:
         self.model, self.piece, self.index = model, piece, index
-        links = barrier.links(model, piece.barriers)
-        self.all_rows = barrier.rows(model, piece.barriers)
-        rows = [row for row in self.all_rows if row.poly.mentions(model.inputs)]
+        claims = claims_of(model, piece)
+        self.groups = list(zip(claims.groups(), piece.arguments, strict=True))
+        self.decay = claims.decay() if isinstance(claims, OldClaims) else None
+        """For a sampled loop of format 1, its K."""
+        self.is_guarded = bool(model.timing and self.groups) and self.decay is None
+        links, rows = claims.links, [r for r in claims.rows if r.poly.mentions(model.inputs)]
         self.fixed_links = [link for link in links if not link.poly.mentions(model.points)]
         self.sensed_links = [link for link in links if link.poly.mentions(model.points)]
         self.fixed_rows = [row for row in rows if not row.poly.mentions(model.points)]
         self.sensed_rows = [row for row in rows if row.poly.mentions(model.points)]
-        self.centre = centre_for(model, [link.poly for link in links], piece.inside)
-        self._fixed = Table(model, self._polys(self.fixed_links, self.fixed_rows), self.centre)
+        self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
+        self._owners = [(row.link.barrier,) for row in self.fixed_rows]
+        inner = (model.enclose(link.poly, piece.inside).middle for link in self.fixed_links)
+        self._usual = np.array([*map(to_float, inner)])
+        self._expand(centre_for(model, [link.poly for link in links], piece.inside))
+
+    def _expand(self, centre: Centre) -> None:
+        """Make the tables, about a centre."""
+        model, self.centre = self.model, centre
+        polys = self._polys(self.fixed_links, self.fixed_rows)
+        self._fixed = Table(model, polys, centre, spare=self._spare(polys, self.fixed_rows))
         self._sensed = None
-        norms = self._fixed.norms[: len(self.fixed_links)].tolist()
+        of_links, of_rows = np.split(self._fixed.norms, [self._split])
+        self._far = CANCELLATION * float((self._usual / of_links).min(initial=np.inf))
         if self.sensed_links:
             polys = self._polys(self.sensed_links, self.sensed_rows)
-            self._sensed = PointTable(model, polys, self.centre)
-            norms += self._sensed.norms[: len(self.sensed_links)].tolist()
-        self._near = _NEAR * ROUNDING * max(norms, default=0.0)  # for each unit of reach
-        self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
+            self._sensed = PointTable(model, polys, centre, self._spare(polys, self.sensed_rows))
+            more = np.split(self._sensed.norms, [len(self.sensed_links)])
+            of_links, of_rows = np.append(of_links, more[0]), np.append(of_rows, more[1])
+        self._near = ROUNDING * float(of_links.max(initial=0.0))  # for each unit of reach
+        self._error = ROUNDING * float(of_rows.max(initial=0.0))  # likewise
         self._lowest_row = None
         if self._fixed.is_small and self.fixed_rows and not self.sensed_links:
             self._lowest_row = generation.lowest_row(len(model.inputs), len(self.fixed_rows))
-        self._owners = [(row.link.barrier,) for row in self.fixed_rows]
+        for name in ("guard", "proved_inputs"):
+            self.__dict__.pop(name, None)
+        if self.is_guarded:
+            _ = self.guard, self.proved_inputs  # now, and not in the first step
+
+    @property
+    def anchors(self) -> list[int | None]:
+        """For each coordinate of a point, the state that it is compared with."""
+        return self._sensed.anchors if self._sensed else []
+
+    @cached_property
+    def proved_inputs(self) -> ProvedInputs:
+        return ProvedInputs(self.model, self.groups, self.centre)
+
+    @cached_property
+    def guard(self) -> Guard:
+        """Needs `timing`."""
+        return Guard(self.model, self.groups, self.decay is None, self.centre)
 
     def at(self, x: Sequence[float], points: np.ndarray | None) -> Place:
         split = self._split
         links: Any
         monomials, reach = self._fixed.monomials(x)
+        if reach > self._far and self._cancels(x):
+            self._expand(dict(zip(self.model.states, x, strict=True)))
+            monomials, reach = self._fixed.monomials(x)
         if self._lowest_row:
             entries = self._fixed.floats(monomials)
             links = entries[:split]
@@ -82,11 +117,11 @@ class FloatPiece:
                 (links, matrix), reach = self._joined(values, sensed), max(reach, further)
             rows = Rows(matrix)
             margin = links.item(links.argmin()) if len(links) else math.inf
+        rows.error = self._error * reach
         if abs(margin) <= self._near * reach:
-            of_links, of_rows = self.sizes(x, points)
-            links = self._with_exact_signs(np.array(links), ROUNDING * of_links, x, points)
+            errors = ROUNDING * self.sizes(x, points)[0]
+            links = self._with_exact_signs(np.array(links), errors, x, points)
             margin = float(links.min())
-            rows.tighter = rows.shifted(-_SPARE * ROUNDING * of_rows[-1])
         return margin, self, links, rows
 
     def sizes(self, x: Sequence[float], points: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -94,6 +129,19 @@ class FloatPiece:
         if points is None or self._sensed is None:
             return self._joined(self._fixed.sizes(x), np.empty((0, 0)))
         return self._joined(self._fixed.sizes(x), self._sensed.sizes(x, points))
+
+    def plain_rows(self, x: Sequence[float], points: np.ndarray | None) -> np.ndarray:
+        """The matrix of the rows, with nothing to spare."""
+        sensed = np.empty((0, 0))
+        if points is not None and self._sensed:
+            sensed = self._sensed.coefficients(x)[0].dot(self._sensed.monomials(x, points))
+        return self._joined(self._fixed.with_sizes(x)[0], sensed)[1]
+
+    def exact_row(self, index: int, x: Sequence[float], points: np.ndarray | None) -> list[float]:
+        """One row (a, b), rounded only at the end."""
+        row, where = self._locate(self.fixed_rows, self.sensed_rows, index, x, points)
+        entries = affine_parts(self.model.inputs, [row.poly])
+        return [to_float(self.model.enclose(p, where).middle) for p in entries]
 
     def row_scales(self, count: int) -> np.ndarray:
         """For `count` points, the largest coefficient in the input's part of each row."""
@@ -115,7 +163,7 @@ class FloatPiece:
         return tuple(sorted(found))
 
     def may_enter(self, links: Sequence[float]) -> bool:
-        """Whether every link is at its entry level."""
+        """For format 1: whether every link is at its entry level."""
         fixed, sensed = self._entry_levels
         count = (len(links) - self._split) // max(1, len(sensed))
         return bool((np.array(links) >= np.concatenate((fixed, sensed.repeat(count)))).all())
@@ -128,7 +176,8 @@ class FloatPiece:
     @cached_property
     def _entry_levels(self) -> list[np.ndarray]:
         def level(link: barrier.Link) -> float:
-            sampling = self.piece.barriers[link.barrier].sampling
+            old = self.piece if isinstance(self.piece, OldPiece) else None
+            sampling = old.sampling[link.barrier] if old else None
             return to_float(sampling.entry[link.order]) if sampling else math.inf
 
         return [np.array([*map(level, part)]) for part in (self.fixed_links, self.sensed_links)]
@@ -137,27 +186,50 @@ class FloatPiece:
         parts = affine_parts(self.model.inputs, [row.poly for row in rows])
         return [link.poly for link in links] + parts
 
+    def _spare(self, polys: Sequence[Poly], rows: Sequence[barrier.Row]) -> Any:
+        """For `Table`: the errors of b and of the limited inputs' terms. A guard needs none."""
+        if self.is_guarded or not rows:
+            return None
+        boxes = [limits.box for limits in self.model.inputs.values()]
+        sizes = [[*(to_float(box.magnitude) if box else 0.0 for box in boxes), 1.0]]
+        links = sparse.csr_matrix((len(rows), len(polys) - self._height * len(rows)))
+        mixed = sparse.hstack([links, sparse.kron(sizes, sparse.identity(len(rows)))])
+        return _SPARE * ROUNDING * mixed.tocsr()
+
     def _joined(self, fixed: np.ndarray, sensed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         split = len(self.sensed_links)
         links, rows = sensed[:split].ravel(), sensed[split:].reshape(self._height, -1)
-        if self._split:
+        if len(fixed):
             links = np.concatenate((fixed[: self._split], links))
             rows = np.concatenate((fixed[self._split :].reshape(self._height, -1), rows), axis=1)
         return links, rows
+
+    def _cancels(self, x: Sequence[float]) -> bool:
+        values, sizes = (part[: self._split] for part in self._fixed.with_sizes(x))
+        return bool((sizes > CANCELLATION * np.maximum(np.abs(values), self._usual)).any())
+
+    def _locate(
+        self,
+        fixed: Sequence[_T],
+        sensed: Sequence[_T],
+        index: int,
+        x: Sequence[float],
+        points: np.ndarray | None,
+    ) -> tuple[_T, dict[str, Fraction]]:
+        """The link or row in a column, and its state and point as exact numbers."""
+        where = dict(zip(self.model.states, map(Fraction, x), strict=True))
+        if index < len(fixed) or points is None:
+            return fixed[index], where
+        which, point = divmod(index - len(fixed), len(points))
+        where.update(zip(self.model.points, map(Fraction, points[point].tolist()), strict=True))
+        return sensed[which], where
 
     def _with_exact_signs(
         self, links: np.ndarray, errors: np.ndarray, x: Sequence[float], points: np.ndarray | None
     ) -> np.ndarray:
         """Replace each link that is within its error of zero by its value in exact arithmetic."""
-        model = self.model
         for i in np.flatnonzero(np.abs(links) <= errors).tolist():
-            where = dict(zip(model.states, map(Fraction, x), strict=True))
-            if i < self._split or points is None:
-                link = self.fixed_links[i]
-            else:
-                which, point = divmod(i - self._split, len(points))
-                link = self.sensed_links[which]
-                where.update(zip(model.points, map(Fraction, points[point].tolist()), strict=True))
-            value = model.enclose(link.poly, where).middle
+            link, where = self._locate(self.fixed_links, self.sensed_links, i, x, points)
+            value = self.model.enclose(link.poly, where).middle
             links[i] = min(float(value), -math.ulp(0.0)) if value < 0 else float(value)
         return links

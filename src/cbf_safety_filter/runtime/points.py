@@ -9,29 +9,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from ..core.model import Model
 from ..core.polynomial import Monomial, Poly
-from .evaluation import Centre, Table
+from .evaluation import CANCELLATION, Centre, Table
 
 _CHUNK = 50_000  # pairs of a state and a point evaluated at a time
 
 
 class PointTable:
-    def __init__(self, model: Model, polys: Sequence[Poly], centre: Centre | None = None) -> None:
+    """`spare` is as in `Table`."""
+
+    def __init__(
+        self, model: Model, polys: Sequence[Poly], centre: Centre | None = None, spare: Any = None
+    ) -> None:
+        self._names, self._spare = model.points, None if spare is None else spare.toarray()
         self.anchors: list[int | None] = []
         """For each coordinate of a point, the index of the state that it is measured from."""
         for name in model.points:
             anchor, polys = _anchored(model, polys, name)
             self.anchors.append(anchor)
-        parts = [_by_point_monomial(p, model.points) for p in polys]
+        parts = [by_monomial(p, model.points) for p in polys]
         basis = list(dict.fromkeys([(), *(m for part in parts for m in part)]))
-        self._factors = [
-            [model.points.index(name) for name, power in m for _ in range(power)] for m in basis
-        ]
+        self._factors = self.factors_of(basis)
         coefficients = [Poly(part.get(m)) for part in parts for m in basis]
         self._coefficients = Table(model, coefficients, centre)
         self._shape = (len(polys), len(basis))
@@ -45,14 +50,26 @@ class PointTable:
     def with_reach(self, x: Sequence[float], points: np.ndarray) -> tuple[np.ndarray, float]:
         """The same, and a bound on the size of every monomial of the state and a point."""
         of_state, reach = self._coefficients.monomials(x)
-        of_points = self._monomials(x, points)
+        of_points = self.monomials(x, points)
         values = self._coefficients.array(of_state).reshape(self._shape).dot(of_points)
+        if self._spare is not None and len(self._spare):
+            sizes = self._coefficients.sizes_of(of_state).reshape(self._shape)
+            values[-len(self._spare) :] -= self._spare.dot(sizes).dot(np.abs(of_points))
         return values, reach * math.sqrt(np.vdot(of_points, of_points))
+
+    def factors_of(self, basis: Sequence[Monomial]) -> list[list[int]]:
+        """Other monomials of the point, for `monomials`. The first must be 1."""
+        return [[self._names.index(name) for name, e in m for _ in range(e)] for m in basis]
+
+    def coefficients(self, x: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+        """The c_k(x), of shape (polynomials, monomials), and the sizes of their terms, summed."""
+        values, sizes = self._coefficients.with_sizes(x)
+        return values.reshape(self._shape), sizes.reshape(self._shape)
 
     def sizes(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
         """For each polynomial and point, the sum of the sizes of its terms."""
         sizes = self._coefficients.sizes(x).reshape(self._shape)
-        return sizes.dot(np.abs(self._monomials(x, points)))
+        return sizes.dot(np.abs(self.monomials(x, points)))
 
     def lowest(self, states: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For each of the states, the least value over all polynomials and points."""
@@ -62,21 +79,27 @@ class PointTable:
             chunk = states[start : start + step]
             coefficients = self._coefficients.many(chunk).T.reshape(len(chunk), *self._shape)
             with np.errstate(all="ignore"):
-                monomials = self._monomials(chunk.T[:, :, None], points, (len(chunk),))
+                monomials = self.monomials(chunk.T[:, :, None], points, (len(chunk),))
                 values = coefficients @ monomials.transpose(1, 0, 2)
             lowest[start : start + step] = values.min(axis=(1, 2), initial=np.inf)
         return lowest
 
-    def _monomials(
-        self, x: Sequence[float] | np.ndarray, points: np.ndarray, batch: tuple[int, ...] = ()
+    def monomials(
+        self,
+        x: Sequence[float] | np.ndarray,
+        points: np.ndarray,
+        batch: tuple[int, ...] = (),
+        factors: Sequence[Sequence[int]] | None = None,
     ) -> np.ndarray:
+        """The q_k, of shape (monomials, *batch, N)."""
+        factors = factors or self._factors
         offsets = [
             column if anchor is None else column - x[anchor]
             for column, anchor in zip(points.T, self.anchors, strict=True)
         ]
-        monomials = np.empty((len(self._factors), *batch, len(points)))
+        monomials = np.empty((len(factors), *batch, len(points)))
         monomials[0] = 1.0
-        for k, (first, *others) in enumerate(self._factors[1:], start=1):
+        for k, (first, *others) in enumerate(factors[1:], start=1):
             monomials[k] = math.prod((offsets[j] for j in others), start=offsets[first])
         return monomials
 
@@ -86,27 +109,51 @@ class Lowest:
 
     def __init__(self, model: Model, polys: Sequence[Poly], centre: Centre | None = None) -> None:
         sensed = [p for p in polys if p.mentions(model.points)]
-        self._fixed = Table(model, [p for p in polys if not p.mentions(model.points)], centre)
+        self._model, self._polys = model, [p for p in polys if not p.mentions(model.points)]
+        self._fixed = Table(model, self._polys, centre)
         self._sensed = PointTable(model, sensed, centre) if sensed else None
 
     def __call__(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
-        lowest = self._fixed.many(states).min(axis=0, initial=np.inf)
+        lowest = self._near(states).many(states).min(axis=0, initial=np.inf)
         if self._sensed is None or points is None:
             return lowest
         return np.minimum(lowest, self._sensed.lowest(states, points))
+
+    def at_points(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
+        """At one state, the least of those about a point, for each point."""
+        values = self._sensed(x, points) if self._sensed else np.empty((0, len(points)))
+        return values.min(axis=0, initial=np.inf)
+
+    def _near(self, states: np.ndarray) -> Table:
+        """A table about the middle one of the states, if the usual one loses its digits there."""
+        with suppress(IndexError, ArithmeticError, ValueError):
+            x = states[len(states) // 2].tolist()
+            values, sizes = self._fixed.with_sizes(x)
+            if (sizes > CANCELLATION * np.abs(values)).any():
+                about = Table(
+                    self._model, self._polys, dict(zip(self._model.states, x, strict=True))
+                )
+                if len(states) == 1 or _error(about, states) < _error(self._fixed, states):
+                    return about
+        return self._fixed
+
+
+def _error(table: Table, states: np.ndarray) -> float:
+    return max(float(table.sizes(x).sum()) for x in states[[0, -1]].tolist())
 
 
 def _anchored(model: Model, polys: Sequence[Poly], name: str) -> tuple[int | None, Sequence[Poly]]:
     """The state from which to measure a coordinate so that fewest terms remain, if there is one."""
     options: list[tuple[int | None, Sequence[Poly]]] = [(None, polys)]
-    for index, state in enumerate(model.states):
+    for index, state in enumerate(model.states if any(name in p.variables for p in polys) else ()):
         if any(state in p.variables for p in polys):
             moved = {name: Poly.variable(name) + Poly.variable(state)}
             options.append((index, [p.substitute(moved) for p in polys]))
     return min(options, key=lambda option: sum(len(p.terms) for p in option[1]))
 
 
-def _by_point_monomial(p: Poly, names: Sequence[str]) -> dict[Monomial, dict[Monomial, Fraction]]:
+def by_monomial(p: Poly, names: Sequence[str]) -> dict[Monomial, dict[Monomial, Fraction]]:
+    """The terms of p, sorted by their monomial in some of the variables."""
     parts: dict[Monomial, dict[Monomial, Fraction]] = {}
     for m, c in p.terms.items():
         of_point = tuple(pair for pair in m if pair[0] in names)

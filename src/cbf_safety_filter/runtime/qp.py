@@ -39,8 +39,6 @@ def solve(
     start, first_broken = confirm(rows, inputs, nominal)
     if first_broken == CONFIRMED:
         return start, (), _NOMINAL
-    if rows.tighter and (answer := solve(rows.tighter, inputs, nominal, solver, last)):
-        return answer
     for cushion in (CUSHION, 0.0):
         try:
             u = start

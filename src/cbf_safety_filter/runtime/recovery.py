@@ -17,10 +17,10 @@ import numpy as np
 from ..core.model import Model
 from . import qp
 from .evaluation import to_float
-from .fallback import shallowest_violation
-from .inputs import Inputs
-from .piece import FloatPiece, Place, affine_parts
+from .inputs import Inputs, affine_parts
+from .piece import FloatPiece, Place
 from .points import PointTable
+from .proved_inputs import shallowest_violation
 from .result import Route
 from .rows import CONFIRMED, Rows, confirm
 from .solvers import Solver

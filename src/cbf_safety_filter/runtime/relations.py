@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..core.model import Model
+from ..core.polynomial import Poly
 from .arguments import Unusable, vector
 from .evaluation import ROUNDING, Table, centre_for
 from .points import Lowest
 
 EQUATION_TOLERANCE = 1e-6
-"""No measured state meets an equation exactly. This is relative to the size of its terms."""
+"""No measured state meets an equation exactly. Each state may be this far from one that does."""
 
 
 class Relations:
@@ -21,9 +25,13 @@ class Relations:
 
     def __init__(self, model: Model, near: Mapping[str, Fraction]) -> None:
         self._model, self._near = model, near
-        assumed = [relation.poly for relation in model.assume]
-        self._assumed = Table(model, assumed)
-        self._tolerances = [EQUATION_TOLERANCE if r.equation else ROUNDING for r in model.assume]
+        polys = [relation.poly for relation in model.assume]
+        slopes = [
+            model.partial(r.poly, x) if r.equation else Poly()
+            for x in model.states
+            for r in model.assume
+        ]
+        self._assumed = Table(model, polys + slopes, centre_for(model, polys, near))
 
     @cached_property
     def safety(self) -> Lowest:
@@ -37,11 +45,23 @@ class Relations:
             return []
         try:
             x = vector(x, self._model.states, "the state")
-            values, room = self._assumed(x), self._assumed.sizes(x) * self._tolerances
+            entries, sizes = (a.reshape(-1, len(assume)) for a in self._assumed.with_sizes(x))
+            values, allowed = entries[0], EQUATION_TOLERANCE * np.abs(entries[1:]).sum(axis=0)
+            for i in np.flatnonzero(np.abs(np.abs(values) - allowed) < ROUNDING * sizes[0]):
+                where = dict(zip(self._model.states, map(Fraction, x), strict=True))
+                values[i] = _nearest_zero(self._model, assume[i].poly, where)
         except (Unusable, ArithmeticError):
             return [str(relation) for relation in assume]
         return [
             str(relation)
-            for relation, value, allowed in zip(assume, values, room, strict=True)
-            if value < -allowed or (relation.equation and value > allowed)
+            for relation, value, room in zip(assume, values, allowed, strict=True)
+            if value < -room or (relation.equation and value > room)
         ]
+
+
+def _nearest_zero(model: Model, p: Poly, state: Mapping[str, Fraction]) -> float:
+    """The exact value, less what the rounding of the state to floats could have added to it."""
+    value = float(model.enclose(p, state).middle)
+    slopes = (model.enclose(model.partial(p, x), state).magnitude for x in model.states)
+    doubt = sum(s * math.ulp(v) for s, v in zip(slopes, state.values(), strict=True))
+    return math.copysign(max(abs(value) - doubt, 0.0), value)

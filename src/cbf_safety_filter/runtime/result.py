@@ -24,10 +24,16 @@ class Route(str, Enum):
     ACTIVE_SET = "active set"
     SOLVER = "solver"
     FALLBACK = "fallback"
+    LINE = "line"  # with `timing`: between the QP's answer and a command known to be safe
+    MANOEUVRE = "manoeuvre"  # with `timing`: what the certificate proves the robot can always do
     NONE = "none"  # nothing was confirmed: the input is the one nearest to zero
 
     def __str__(self) -> str:
         return self.value
+
+
+Choice = tuple[list[float], tuple[int, ...], Route]
+"""A confirmed input, the barriers that shaped it, and how it was found."""
 
 
 class Result(NamedTuple):

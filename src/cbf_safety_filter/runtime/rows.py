@@ -18,10 +18,11 @@ CONFIRMED = -1
 class Rows:
     """`matrix` has one column (a, b) for each row.
 
-    `tighter`, if any, are the same rows with a little to spare, for a command that must change.
+    Each b may be too low by a few rounding errors, so that meeting it means meeting the true row.
+    That leaves the error in the slopes of unlimited inputs, none of which is above `error`.
     """
 
-    tighter: Rows | None = None
+    error = 0.0
 
     def __init__(self, matrix: np.ndarray) -> None:
         self._matrix, self.count = matrix, matrix.shape[1]

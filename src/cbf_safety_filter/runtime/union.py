@@ -17,7 +17,9 @@ class Union:
     def __init__(self, pieces: Sequence[FloatPiece]) -> None:
         self._pieces = pieces
         model = pieces[0].model
-        self._has_latency = bool(model.timing and model.timing.latency)
+        self._by_levels = bool(
+            model.timing and model.timing.latency and pieces[0].decay is not None
+        )
         index: dict[frozenset, int] = {}  # pieces often share links
         members = [
             [index.setdefault(frozenset(k.poly.terms.items()), len(index)) for k in p.fixed_links]
@@ -44,7 +46,7 @@ class Union:
             (margin, piece, links, rows)
             for margin, piece, links, rows in places
             if margin >= 0
-            and (not self._has_latency or piece.index == current or piece.may_enter(links))
+            and (not self._by_levels or piece.index == current or piece.may_enter(links))
         ]
         # On its very boundary a piece promises nothing: its gradient may vanish there.
         return deepest[0], [place for place in usable if place[0] > 0] or usable or [deepest]

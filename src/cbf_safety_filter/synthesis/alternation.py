@@ -25,7 +25,6 @@ from ..sos.deadline import Deadline
 from ..sos.program import Affine, Block, Identity, Program
 from ..sos.rationals import dyadic
 from ..sos.solvers import solve
-from .allowance import allowance, rate_bounds, sign_choices
 from .surrogate import Surrogate
 
 _BITS = 40
@@ -55,7 +54,6 @@ class _Condition:
     dynamics: Mapping[str, Poly]
     offset: Poly
     degree: int
-    signs: Mapping[str, int] | None = None  # for a row that owes an allowance to the timing
 
 
 @dataclass(frozen=True)
@@ -120,9 +118,7 @@ class Alternation:
             for corner in itertools.product(*ends):
                 values = dict(zip(names, corner, strict=True))
                 dynamics = {x: rate.substitute(values) for x, rate in model.dynamics.items()}
-                for signs in sign_choices(model) if parts else [None]:
-                    offset = Poly.of(-_ROW_SLACK)
-                    found.append(_Condition(j, dynamics, offset, degree + degree % 2, signs))
+                found.append(_Condition(j, dynamics, Poly.of(-_ROW_SLACK), degree + degree % 2))
         degree = max(top + 2 * (top > 2), self.witness_degree)
         for name, bounds in model.inputs.items():
             for slack in bounds.slacks(Poly.variable(name)):
@@ -163,12 +159,9 @@ class Alternation:
         rho = Affine(Poly.of(_VALID_RHO))
         if worth is None:
             rho = program.polynomial([Poly.of(1)])
-        bounds = rate_bounds(program, self.surrogate, barriers) if model.timing else {}
         sigmas = {}
         for i, condition in enumerate(self._conditions):
             p = self._linearised(condition, barriers, witness)
-            if condition.signs is not None:
-                p += allowance(model, bounds, condition.signs, witness) * -1
             for j, b in enumerate(barriers):
                 degree = (condition.degree - self._degrees[j]) // 2 * 2
                 sigma = changing(design.sigmas.get((i, j), Poly()), up_to(degree), multipliers_move)

@@ -18,7 +18,6 @@ from ..specification import Candidate
 from ..verification.gains import with_gains
 from . import braking
 from .bisection import largest
-from .reduction import states_in
 from .search import NotApplicable, Search
 
 _FEW = 12
@@ -50,10 +49,10 @@ def run(search: Search) -> None:
         raise NotApplicable("the safe relations could not be proved to be barriers themselves")
 
 
-def proved_relations(search: Search, in_union: bool = False) -> Piece | None:
+def proved_relations(search: Search) -> Piece | None:
     candidates = [Candidate(_backed_off(search, relation.poly)) for relation in search.model.safe]
     choices = (tuning.barriers(search, candidates) for tuning in tunings(search, candidates)[:3])
-    return next(filter(None, (search.prove(c, in_union=in_union) for c in choices)), None)
+    return next(filter(None, map(search.prove, choices)), None)
 
 
 def _backed_off(search: Search, h: Poly) -> Poly:
@@ -113,8 +112,8 @@ def _speed_limits(search: Search, polys: Sequence[Poly]) -> Iterator[_Family]:
     if all(p.degree == 1 for p in (*polys, *rates)):
         scaled = list(dict.fromkeys(p * (1 / size(chart.scaled(p))) for p in rates))
         yield lambda speed: tuple(p + speed for p in scaled)
-    places = set[str]().union(*(states_in(model, p) for p in polys))
-    moving = set[str]().union(*(states_in(model, p) for p in rates)) - places
+    places = set[str]().union(*(model.states_in(p) for p in polys))
+    moving = set[str]().union(*(model.states_in(p) for p in rates)) - places
     speeds = [Poly.variable(x) * (1 / chart.ranges[x].radius) for x in model.states if x in moving]
     yield lambda speed: tuple(speed + sign * v for v in speeds for sign in (1, -1))
 

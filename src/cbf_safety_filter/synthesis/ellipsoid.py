@@ -17,10 +17,9 @@ import numpy as np
 
 from ..core.barrier import Barrier, linear_gain, rows
 from ..core.polynomial import Poly
-from ..verification.timing import with_sampling
+from ..verification.manoeuvres import has_manoeuvre
 from .directions import random_directions
 from .fixed_points import FixedPoint
-from .reduction import states_in
 from .search import Guess, Search
 from .volume import WINDOW
 
@@ -54,7 +53,7 @@ def _nonlinear_states(search: Search) -> list[int]:
             if term.degree_in([*model.states, *model.inputs]) > 1 or term.mentions(
                 model.state_variables.difference(model.states, model.constants)
             ):
-                bent |= states_in(model, term)
+                bent |= model.states_in(term)
     return [i for i, x in enumerate(model.states) if x in bent]
 
 
@@ -120,9 +119,10 @@ def _passes(search: Search, ellipsoid: Guess) -> bool:
     region = search.region(barriers)
     if region.inner is None:
         return False
-    timed = with_sampling(search.model, barriers, region, False, 1.05)
     spare = 0.01 * min(search.chart.rate, float(search.gain))
-    shortfalls = (-row.poly.substitute(ellipsoid.witness) for row in rows(search.model, timed))
-    return all(region.maximum(p) < -spare for p in shortfalls) and all(
-        region.maximum(-relation.poly) < 0 for relation in search.model.safe
+    shortfalls = (-row.poly.substitute(ellipsoid.witness) for row in rows(search.model, barriers))
+    return (
+        all(region.maximum(p) < -spare for p in shortfalls)
+        and all(region.maximum(-relation.poly) < 0 for relation in search.model.safe)
+        and has_manoeuvre(search.model, barriers, region, search.deadline)
     )

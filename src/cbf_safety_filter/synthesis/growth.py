@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.barrier import Barrier, linear_gain
 from ..core.polynomial import Poly
+from ..core.timing import covered
 from ..sos.cones import Grading, as_polys, monomials
 from ..sos.rationals import dyadic
 from ..verification.functions import Functions
@@ -20,7 +21,7 @@ from .ellipsoid import ellipsoids
 from .enlargement import enlarged
 from .fixed_points import FixedPoint, stabilisable_points
 from .search import Guess, Search
-from .surrogate import Surrogate, surrogate
+from .surrogate import Surrogate, surrogate, with_late_inputs
 
 _MORE_POINTS = 2
 _LEAST_FALL = 1e-4
@@ -45,11 +46,18 @@ def _around(search: Search, point: FixedPoint) -> None:
 
     start = next(filter(offered, itertools.islice(ellipsoids(search, point), 4)), None)
     b = start.b if start else 1 - point.quadratic(4 * np.eye(point.tangent.shape[1]))
-    for degree in range(2, (search.options.degree or 6) + 1, 2):
+    for degree in range(2, (search.options.degree or _highest_degree(search)) + 1, 2):
         if proved := next(filter(offered, _stage(search, point, b, degree)), None):
             b = proved.b
         elif degree > 2 and not (search.best or search.options.degree):
             return
+
+
+def _highest_degree(search: Search) -> int:
+    """Degree n can bend within 1/n of the set. The filter cannot follow a bend within a sample."""
+    timing = search.model.timing
+    moved = float(covered(timing).age) * search.chart.rate if timing else 0.0
+    return next((degree for degree in (6, 4) if degree * moved <= 1), 2)
 
 
 def _stage(search: Search, point: FixedPoint, b: Poly, degree: int) -> Iterator[Guess]:
@@ -86,6 +94,8 @@ def _plan(
         return None
     chart = search.chart.with_ranges(region.fitted_ranges(search.chart.names))
     local = surrogate(search, chart, point.z, bounded=True)
+    if search.model.timing:
+        local = with_late_inputs(local, search.model.timing)
     states, guards = local.model.states, [0] * len(local.model.safe)
     centre = chart.locate(search.chart.point(point.z))
     pinned = {x: dyadic(v, 16) for x, v in zip(states, centre, strict=True)}
@@ -99,7 +109,6 @@ def _plan(
         # A cost model, fitted to measurements: counting by the clock would make results vary.
         triangles = np.array([n * (n + 1) / 2 for n in plan.gram_sizes()])
         seconds = 0.05 + np.sum(0.03 + 3e-6 * triangles**2 + 5e-10 * triangles**3)
-        seconds *= 4 if local.model.timing else 1
         rounds = int(0.4 * search.seconds / seconds)
         if rounds >= (wanted // 2 if witness_degree > 1 else 3):
             return plan, min(rounds, wanted)

@@ -62,7 +62,7 @@ def run_with_relations(search: Search) -> None:
     That piece holds the most and has no flat face to stop at. The cells' corners in turn steer a
     robot aside that meets an obstacle exactly head-on.
     """
-    whole = proved_relations(search, in_union=True)
+    whole = proved_relations(search)
     if whole:
         search.keep("constraints", (whole,))
     run(search, whole)
@@ -90,9 +90,7 @@ def run(search: Search, whole: Piece | None = None) -> None:
         for number, cell in enumerate(cells, start=1):
             if number % 10 == 1:
                 search.progress(f"half-spaces: proving cell {number} of {len(cells)}")
-            proofs = (
-                search.prove(t.barriers(search, cell), in_union=True, efforts=1) for t in tuned[:2]
-            )
+            proofs = (search.prove(t.barriers(search, cell), efforts=1) for t in tuned[:2])
             if piece := next(filter(None, proofs), None):
                 pieces.append(piece)
     finally:

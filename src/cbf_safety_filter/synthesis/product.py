@@ -53,13 +53,12 @@ def run(search: Search, models: Sequence[Model], method: Callable[[Search], None
         methods.append(part.best.method or "")
     if math.prod(map(len, unions)) > _MOST_PIECES:
         unions = [union[:1] for union in unions]  # the first piece is the largest
-    combinations = list(itertools.product(*unions))
-    proved = (_together(search, pieces, len(combinations) > 1) for pieces in combinations)
+    proved = (_together(search, pieces) for pieces in itertools.product(*unions))
     if pieces := tuple(filter(None, proved)):
         search.keep(f"product of {' and '.join(dict.fromkeys(methods))}", pieces)
 
 
-def _together(search: Search, pieces: Sequence[Piece], in_union: bool) -> Piece | None:
+def _together(search: Search, pieces: Sequence[Piece]) -> Piece | None:
     witnesses = [a for piece in pieces for a in piece.arguments if isinstance(a, Witness)]
     hint = {name: u for witness in witnesses for name, u in witness.inputs.items()}
-    return search.prove(tuple(b for piece in pieces for b in piece.barriers), hint, in_union)
+    return search.prove(tuple(b for piece in pieces for b in piece.barriers), hint)

@@ -3,26 +3,16 @@
 from dataclasses import replace
 
 from ..core.model import Model
-from ..core.polynomial import Poly
-from ..core.trigonometry import cosine, sine
-
-
-def states_in(model: Model, p: Poly) -> set[str]:
-    """The states that p depends on, also through sines, cosines and reciprocals."""
-    found = {x for x in model.states if p.mentions((x, sine(x), cosine(x)))}
-    for name in p.variables.intersection(model.reciprocals):
-        found |= states_in(model, model.reciprocals[name])
-    return found
 
 
 def reduced(model: Model) -> Model:
     """The model on the states of the safe set and the denominators, and all that drive them."""
     seeds = [*(relation.poly for relation in model.safe), *model.reciprocals.values()]
-    kept = set[str]().union(*(states_in(model, p) for p in seeds)) or set(model.states)
+    kept = set[str]().union(*(model.states_in(p) for p in seeds)) or set(model.states)
     while True:
-        assume = tuple(r for r in model.assume if states_in(model, r.poly) & kept)
+        assume = tuple(r for r in model.assume if model.states_in(r.poly) & kept)
         polys = [*(model.dynamics[x] for x in kept), *(relation.poly for relation in assume)]
-        wider = kept.union(*(states_in(model, p) for p in polys))
+        wider = kept.union(*(model.states_in(p) for p in polys))
         if wider == kept:
             break
         kept = wider

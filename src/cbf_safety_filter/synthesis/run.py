@@ -11,13 +11,13 @@ from ..outcome import Outcome, Verdict
 from ..sos.deadline import OutOfTime
 from ..sos.solvers import TooLarge
 from ..specification import Problem
-from ..verification.timing import faster_loop
+from ..verification.advice import faster_loop
 from ..verification.verdict import Progress
 from ..verification.wording import state_text
 from . import auto, compact, constraints, descent, growth, half_spaces
 from .search import NotApplicable, Search
 
-BUDGET = 50.0  # seconds, once something has been proved; twice that with `timing`
+BUDGET = 50.0  # seconds, once something has been proved
 LAST_CHANCE = 540.0  # seconds, while nothing has
 
 _ADVICE = (
@@ -42,8 +42,9 @@ def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Out
         raise BadInput(f"unknown method `{options.method}`; choose from {', '.join(_METHODS)}")
     try:
         _refuse_the_impossible(problem.model)
-        budget = options.timeout or BUDGET * (2 if problem.model.timing else 1)
-        search = Search(problem, budget, options.timeout or LAST_CHANCE, progress)
+        search = Search(
+            problem, options.timeout or BUDGET, options.timeout or LAST_CHANCE, progress
+        )
     except NotApplicable as reason:
         return Outcome(Verdict.UNKNOWN, str(reason))
     ending = ""

@@ -25,13 +25,14 @@ from ..specification import Problem
 from ..verification.chart import Chart, natural_chart
 from ..verification.counterexample import infeasible_state, unsafe_state
 from ..verification.gains import round_gain
+from ..verification.manoeuvres import has_manoeuvre
 from ..verification.pieces import PieceProver, Unproved, region_of
 from ..verification.region import Region
-from ..verification.timing import with_sampling
 from ..verification.verdict import Progress, accepted
 from .reduction import reduced
 from .volume import WINDOW, volume
 
+_GAIN_TIMES_AGE = 2  # more leaves a late manoeuvre more slack, but stops the robot harder
 _WORTH_A_PIECE = 1.03  # a union must be this much larger than it is without the piece
 
 
@@ -54,7 +55,6 @@ class Found:
     method: str
     pieces: tuple[Piece, ...]
     regions: tuple[Region, ...]
-    hint: Mapping[str, Poly] | None = None
 
 
 class Search:
@@ -99,8 +99,8 @@ class Search:
         """The largest gain used: 10 to 50 per second suits a loop of 100 Hz to 1 kHz."""
         rate = self.chart.rate
         gain = self.options.gain or round_gain(max(10, min(14 * rate, 50), 2 * rate))
-        if self.model.timing:
-            return min(gain, significant(0.55 * self.model.timing.fastest_decay, 1))
+        if self.model.timing and not self.options.gain:
+            return min(gain, significant(_GAIN_TIMES_AGE / self.model.timing.age, 1))
         return gain
 
     @cached_property
@@ -135,22 +135,20 @@ class Search:
         region = self.region(barriers)
         if region.inner is None or unsafe_state(region, self.deadline, reach=0):
             return False
-        timed = with_sampling(self.model, barriers, region, False, 1.05)
-        return not infeasible_state(self.model, timed, region, self.deadline, reach=0)
+        if infeasible_state(self.model, barriers, region, self.deadline, reach=0):
+            return False
+        return has_manoeuvre(self.model, barriers, region, self.deadline)
 
     def prove(
         self,
         barriers: tuple[Barrier, ...],
         hint: Mapping[str, Poly] | None = None,
-        in_union: bool = False,
         efforts: int = 2,
     ) -> Piece | None:
         model = self.problem.model
         chart = natural_chart(model, [link.poly for link in links(model, barriers)])
         region = region_of(model, barriers, chart.with_ranges(self.chart.ranges))
-        prover = PieceProver(
-            model, region, self.deadline, range(efforts), in_union, hint, self._earlier
-        )
+        prover = PieceProver(model, region, self.deadline, range(efforts), hint, self._earlier)
         try:
             return prover.prove(barriers)
         except Unproved as failure:
@@ -170,15 +168,13 @@ class Search:
         """Prove one piece, and keep it if it holds."""
         piece = self.prove(barriers, hint, efforts=efforts)
         if piece:
-            self.keep(method, (piece,), hint)
+            self.keep(method, (piece,))
         return piece is not None
 
-    def keep(
-        self, method: str, pieces: tuple[Piece, ...], hint: Mapping[str, Poly] | None = None
-    ) -> None:
+    def keep(self, method: str, pieces: tuple[Piece, ...]) -> None:
         """Add proved pieces, and bring `best` up to date."""
         regions = tuple(self.region(piece.barriers) for piece in pieces)
-        self._found.append(Found(method, pieces, regions, hint))
+        self._found.append(Found(method, pieces, regions))
         chosen, size = self._selection()
         if not chosen:
             self.obstacles.append("the sets that were proved miss a state under `contains`")
@@ -210,13 +206,6 @@ class Search:
     def _publish(self, chosen: Sequence[Found], size: float) -> None:
         model = self.problem.model
         pieces = [piece for found in chosen for piece in found.pieces]
-        if len(chosen) > 1 and model.timing and model.timing.latency:  # needs entry levels
-            again = [
-                self.prove(p.barriers, found.hint, True) for found in chosen for p in found.pieces
-            ]
-            pieces = [piece for piece in again if piece]
-            if len(pieces) < len(again):
-                return
         outcome = accepted(Certificate(model, tuple(pieces)))
         if outcome.verdict is not Verdict.PROVED:
             self.obstacles.append(outcome.reason)

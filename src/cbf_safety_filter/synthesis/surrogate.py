@@ -13,16 +13,18 @@ from fractions import Fraction
 import numpy as np
 
 from ..core.interval import Interval
-from ..core.model import Limits, Model, Relation
+from ..core.model import Limits, Model, Relation, Timing
 from ..core.polynomial import Poly
+from ..core.timing import covered
 from ..sos.cones import as_polys, monomials
 from ..sos.rationals import dyadic, normalised, significant
 from ..verification.chart import Chart
 from ..verification.functions import Functions
-from .reduction import states_in
 from .search import Search
 from .volume import WINDOW
 
+_LATENESS = Fraction(3, 2)  # t over T; more settles the loop better, and costs volume
+_MOST_LATE = 2  # inputs; each doubles the work, and larger models get ellipsoids, which are tilted
 _FIT_ERROR = 2e-3
 _FIT_DEGREE = 5
 _OPEN_SIDE = Fraction(150)  # natural units; a set that needs more input defeats a sampled loop
@@ -62,7 +64,7 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
         frozenset[str]().union(*(p.variables for p in polys))
         & model.state_variables - {*model.states, *model.constants}
     )
-    fitted = set[str]().union(*(states_in(model, Poly.variable(name)) for name in lifted))
+    fitted = set[str]().union(*(model.states_in(Poly.variable(name)) for name in lifted))
     cloud, walls = search.safe.points.copy(), []
     for i, x in enumerate(model.states):
         if search.safe.unbounded[i] and (bounded or x in fitted):
@@ -92,7 +94,6 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
         pairs = zip(ends, (-_OPEN_SIDE, _OPEN_SIDE), strict=True)
         return Limits(*(o if e is None else (e - span.middle) / span.radius for e, o in pairs))
 
-    timing = model.timing
     stand_in = Model(
         model.name,
         model.states,
@@ -105,16 +106,38 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
             dict(zip(model.states, (dyadic(v, 30) for v in chart.locate(state)), strict=True))
             for state in model.contains
         ),
-        timing=timing
-        and replace(timing, period=timing.period * rate, latency=timing.latency * rate),
     )
     return Surrogate(stand_in, chart, rate)
+
+
+def with_late_inputs(local: Surrogate, timing: Timing) -> Surrogate:
+    """An input in flight shifts the drift that it acts through: x' gains t*(Df.g)*u.
+
+    As a disturbance, that tilts a set away from the walls, so that a late loop can settle at them.
+    """
+    model, seconds = local.model, _LATENESS * covered(timing).age * local.rate
+    idle = dict.fromkeys(model.inputs, Fraction(0))
+    idle |= {name: span.middle for name, span in model.disturbances.items()}
+    drifts = {
+        x: f.substitute(idle) for x, f in model.dynamics.items() if not f.mentions(model.inputs)
+    }
+    dynamics, late = dict(model.dynamics), {}
+    for name in model.inputs:
+        push = {x: rate.derivative(name).substitute(idle) for x, rate in model.dynamics.items()}
+        for x, drift in drifts.items():
+            if shift := model.flow(drift, push):
+                dynamics[x] += shift * Poly.variable(f"late {name}") * seconds
+                late[f"late {name}"] = model.input_box(name)
+    if len(late) > _MOST_LATE:
+        return local
+    disturbances = {**model.disturbances, **late}
+    return replace(local, model=replace(model, dynamics=dynamics, disturbances=disturbances))
 
 
 def _fit(model: Model, chart: Chart, name: str, cloud: np.ndarray) -> Poly:
     """The lowest polynomial that follows a lifted variable closely over the cloud."""
     variable = Poly.variable(name)
-    states = sorted(states_in(model, variable))
+    states = sorted(model.states_in(variable))
     wanted = Functions(model, chart, [variable], scale=False)(cloud)[:, 0]
     cloud, wanted = cloud[np.isfinite(wanted)], wanted[np.isfinite(wanted)]
     coordinates = {x: chart.coordinate(x) for x in states}

@@ -12,7 +12,7 @@ from ..sos.solvers import TooLarge
 from ..sos.views import Scope
 from .partition import cuts, partition
 from .region import Region
-from .witness import plain_witnesses, search_witness
+from .witness import plain_witnesses, plausible, search_witness
 
 
 def arguments(
@@ -30,15 +30,15 @@ def arguments(
         except TooLarge:
             return None
 
-    yield from (w for w in plain_witnesses(model, group) if plausible(w, group, region))
+    yield from (w for w in plain_witnesses(model, group) if plausible(w.inputs, group, region))
     exact = len(group.rows) == 1 and not pointwise
     corners = 2 ** sum(bounds.box is not None for bounds in limits)
     if exact and corners <= 4:
         yield BestCorner()
     slopes = list(dict.fromkeys(r.poly.derivative(n) for r in group.rows for n in group.inputs))
     if not exact and not pointwise and len(slopes) == 1 and (box := limits[0].box):
-        ends = (Witness({group.inputs[0]: Poly.of(end)}) for end in (box.high, box.low))
-        yield Split(slopes[0], *ends)
+        high, low = (Witness({group.inputs[0]: Poly.of(end)}) for end in (box.high, box.low))
+        yield Split(slopes[0], high, low)
     for degree in (0, 1) if effort == 0 else (effort + 1, 2 * effort + 1)[effort == 1 :]:
         if witness := searched(degree):
             yield witness
@@ -53,10 +53,3 @@ def arguments(
         for cut in cuts(group, region)[:4]:
             if (above := searched(effort, cut)) and (below := searched(effort, -cut)):
                 yield Split(cut, above, below)
-
-
-def plausible(witness: Witness, group: Group, region: Region) -> bool:
-    """Whether the witness meets the rows and limits at the samples, up to rounding."""
-    polys = [row.poly.substitute(witness.inputs) for row in group.rows]
-    polys += [s for n in group.inputs for s in region.model.inputs[n].slacks(witness.inputs[n])]
-    return not (region.functions(polys)(region.points) < -1e-9).any()

@@ -23,12 +23,9 @@ def inner_gains(rate: float) -> list[Fraction]:
     return list(dict.fromkeys(round_gain(1.5 * rate * factor) for factor in factors))
 
 
-def last_gains(model: Model, rate: float) -> list[Fraction]:
-    """For the last link, ascending. A higher one only loosens the row, if the loop bears it."""
+def last_gains(rate: float) -> list[Fraction]:
+    """For the last link, ascending. A higher one only loosens the row."""
     gains = [round_gain(1.5 * rate * factor) for factor in (1, 2.2, 5, 10, 25, 100, 1e3, 1e4)]
-    if model.timing:
-        most = round_gain(0.8 * float(model.timing.fastest_decay))
-        gains = [*(gain for gain in gains if gain < most), most][-3:]
     return list(dict.fromkeys(gains))
 
 

@@ -1,6 +1,7 @@
 """Split a set into cells with a constant witness each, where no single polynomial will do.
 
-The tree of cuts is chosen on samples. Local searches then add the states that it gets wrong.
+The tree of cuts is chosen on samples. Local searches then add the states that it gets wrong. In a
+sampled loop each cell reaches past its cut, by as far as the state can drift.
 """
 
 from __future__ import annotations
@@ -19,6 +20,8 @@ from ..core.obligations import Group
 from ..core.polynomial import Poly
 from ..sos.deadline import Deadline
 from ..sos.rationals import normalised, significant
+from .drift import PADDING, Drift
+from .fitting import fitted_cut
 from .functions import deepest, highest
 from .region import Region
 from .witness import resting_witness
@@ -26,32 +29,44 @@ from .witness import resting_witness
 _DEPTH = 4
 _CUTS = 12
 _REPAIRS = 8
+_FITTED_CUTS = (1, 3)  # their degrees
+_DRIFT_PADDING = PADDING**3  # samples see less than the search that sets an overlap
 _OPEN_SIDE = 10  # stands in for a missing input limit, in chart units
 _ROUNDING = 1e-9
 
 
-def partition(group: Group, region: Region, deadline: Deadline) -> Argument | None:
+def partition(
+    group: Group, region: Region, deadline: Deadline, drift: Drift | None = None
+) -> Argument | None:
     """An argument at which no search finds a fault, if there is one among those tried."""
-    edges = (region.edge(link.poly) for link in _links(group))
-    points = np.vstack([region.points, region.outposts, *edges])
+    thorough = drift is None or drift.thorough
+    points = probes(group, region) if thorough else region.points
     choices = _choices(group, region)
     rows = [[row.poly.substitute(u.inputs) for row in group.rows] for u in choices]
     functions = [region.functions(polys) for polys in rows]
     for _ in range(_REPAIRS):
         deadline.remaining()
         values = np.array([np.nan_to_num(f(points)) for f in functions])
-        tree = _Planner(group, region, choices, points, values).plan()
-        if tree is None:
-            return None
-        faults = [
+        tree = _Planner(group, region, choices, points, values, drift).plan()
+        if tree and thorough and drift:
+            tree = _overlapping(tree, drift, ())
+        if tree is None or not thorough:
+            return tree
+        found = [
             z
             for cell, witness in _leaves(tree, ())
-            for z in _faults(region, cell, rows[choices.index(witness)], points)
+            for z in faults(region, cell, rows[choices.index(witness)], points)
         ]
-        if not faults:
+        if not found:
             return tree
-        points = np.vstack([points, *faults])
+        points = np.vstack([points, *found])
     return None
+
+
+def probes(group: Group, region: Region) -> np.ndarray:
+    """Samples of the set, with its far parts and the edges of the group's links."""
+    edges = (region.edge(link.poly) for link in _links(group))
+    return np.vstack([region.points, region.outposts, *edges])
 
 
 def cuts(group: Group, region: Region) -> list[Poly]:
@@ -80,7 +95,9 @@ class _Planner:
         choices: Sequence[Witness],
         points: np.ndarray,
         values: np.ndarray,
+        drift: Drift | None,
     ) -> None:
+        self.drift = drift
         self.group, self.region, self.choices = group, region, choices
         self.points, self.values = points, values
         self.margins = values.min(axis=2)
@@ -102,17 +119,33 @@ class _Planner:
             heights = self.region.functions([link.poly], scale=False)(self.points)[:, 0]
             reach = max(self._reach(link, i, failing) for i in own)
             level = significant(2 * max(heights[failing].max(), reach), 2)
-            near = left & (heights <= float(level))
+            near, far = (left & side for side in self._sides([level - link.poly])[:, 0])
             local = Group(self.group.inputs, tuple(self.group.rows[i] for i in own))
             tree = self._shallowest(near, local, _DEPTH - 1)
             if tree is None or len(layers) >= limits.NESTING - _DEPTH:
                 return None
             layers.append((level - link.poly, tree))
-            left = left & ~near
+            left = far
         argument: Argument = self.choices[0]
         for cut, tree in reversed(layers):
             argument = Split(cut, tree, argument)
         return argument
+
+    def _sides(self, candidates: Sequence[Poly]) -> np.ndarray:
+        """For each side and cut, the samples that its cell must hold."""
+        values = self.region.functions(candidates, scale=False)(self.points).T
+        sides = np.array([values, -values])
+        if self.drift is None or not candidates:
+            return np.asarray(sides >= 0)
+        changes = self.drift.changes(candidates, self.points) * _DRIFT_PADDING
+        falls = np.array([-changes.min(axis=0).T, changes.max(axis=0).T])
+        # The band starts with the nearest samples, and grows until none in it can leave it.
+        nearest = np.quantile(np.abs(sides), 0.03, axis=2, keepdims=True)
+        band = np.abs(sides) <= nearest
+        for _ in range(6):
+            widths = np.where(band, falls, 0.0).max(axis=2, keepdims=True)
+            band |= (sides <= 0) & (sides >= -widths)
+        return np.asarray(sides >= -np.maximum(widths, 0.0))
 
     def _reach(self, link: Link, row: int, starts: np.ndarray) -> float:
         """How high the link can be where one of its rows fails at the resting input."""
@@ -124,8 +157,10 @@ class _Planner:
 
     def _shallowest(self, cell: np.ndarray, source: Group, most: int) -> Argument | None:
         candidates = cuts(source, self.region)[:_CUTS]
-        signs = self.region.functions(candidates)(self.points[cell]).T
-        above, below = list(map(_bits, signs >= 0)), list(map(_bits, signs <= 0))
+        if self.drift:
+            fitted = (fitted_cut(self.drift, source, n, self.points[cell]) for n in _FITTED_CUTS)
+            candidates = [*filter(None, fitted), *candidates]
+        above, below = ([*map(_bits, side[:, cell])] for side in self._sides(candidates))
         margins = self.margins[:, cell]
         unmet = list(map(_bits, margins < -_ROUNDING))
 
@@ -160,15 +195,27 @@ def _choices(group: Group, region: Region) -> list[Witness]:
     return [rest, *(Witness(dict(zip(group.inputs, map(Poly.of, u), strict=True))) for u in grid)]
 
 
+def _overlapping(tree: Argument, drift: Drift, cell: tuple[Poly, ...]) -> Argument | None:
+    """The tree with an overlap on each side of each cut."""
+    if not isinstance(tree, Split):
+        return tree
+    high, low = drift.overlap(tree.on, cell), drift.overlap(-tree.on, cell)
+    if high is None or low is None:
+        return None
+    above = _overlapping(tree.above, drift, (*cell, high + tree.on))
+    below = _overlapping(tree.below, drift, (*cell, low - tree.on))
+    return Split(tree.on, above, below, (high, low)) if above and below else None
+
+
 def _leaves(tree: Argument, cell: tuple[Poly, ...]) -> Iterator[tuple[tuple[Poly, ...], Witness]]:
     if isinstance(tree, Split):
-        yield from _leaves(tree.above, (*cell, tree.on))
-        yield from _leaves(tree.below, (*cell, -tree.on))
+        yield from _leaves(tree.above, (*cell, tree.overlap[0] + tree.on))
+        yield from _leaves(tree.below, (*cell, tree.overlap[1] - tree.on))
     elif isinstance(tree, Witness):
         yield cell, tree
 
 
-def _faults(
+def faults(
     region: Region, cell: Sequence[Poly], rows: Sequence[Poly], points: np.ndarray
 ) -> Iterator[np.ndarray]:
     """States of the cell at which one of its tightest rows fails."""

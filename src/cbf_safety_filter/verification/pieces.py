@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ..core.barrier import Barrier, links, rows
+from ..core.barrier import Barrier, links
 from ..core.certificate import Argument, Piece, Split, Witness
-from ..core.checker import holds
+from ..core.checker import claims_of, holds
 from ..core.errors import InvalidCertificate
 from ..core.model import Model
-from ..core.obligations import Claims, Group, groups
+from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
 from ..core.proof import Obligation, Proof, confirms
+from ..core.timing import SampledClaims
 from ..sos.deadline import Deadline
 from ..sos.prover import MOST_EFFORT, Open, prove_all
 from ..sos.views import Scope
 from .chart import Chart, natural_chart
 from .confirmation import System, confirmed
+from .drift import Drift
 from .feasibility import arguments
+from .manoeuvres import manoeuvres
 from .region import Region
-from .timing import with_sampling
 
 _SMALL_PROOF = 16  # monomials: quicker to test again than to search for
-PADDINGS = (1.03, 1.3, 3.0)  # of the timing bounds, over their estimates
 
 
 class Unproved(Exception):
@@ -43,7 +43,7 @@ def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None =
 
 @dataclass
 class PieceProver:
-    """`hint` is a witness that the caller expects to work; for its inputs, no other is tried.
+    """`hint` is a witness that the caller expects to work. In continuous time no other is tried.
 
     `earlier` collects proofs by key. Pieces that are alike share many, so they are tried first.
     """
@@ -52,7 +52,6 @@ class PieceProver:
     region: Region
     deadline: Deadline
     efforts: range = range(MOST_EFFORT + 1)
-    in_union: bool = False
     hint: Mapping[str, Poly] | None = None
     earlier: dict[str, list[Proof]] = field(default_factory=dict)
     _proofs: dict[str, Proof] = field(default_factory=dict)
@@ -71,20 +70,16 @@ class PieceProver:
         self._proofs, self._scope = {}, self.region.scope({})
         self._need(Claims(model, piece).gains(), Scope(), "Use a gain such as `2` or `s + s^3`")
         piece = self._with_spans(piece)
-        claims = Claims(model, piece)
+        claims = claims_of(model, piece)
         self._need(claims.denominators(), advice="Exclude its zeros with a barrier or `assume`")
         self._need(claims.safety())
-        if model.timing:
-            piece = self._with_timing(piece)
-            claims = Claims(model, piece)
-        all_rows = rows(model, piece.barriers)
-        self._need(claims.rows_without_input(all_rows))
+        self._need(claims.rows_without_input())
         found = tuple(
             self._argument(claims, f"group {index}", group)
-            for index, group in enumerate(groups(model, all_rows))
+            for index, group in enumerate(claims.groups())
         )
         piece = replace(piece, arguments=found)
-        keys = [obligation.key for obligation in Claims(model, piece).all(self.in_union)]
+        keys = [obligation.key for obligation in claims_of(model, piece).all()]
         return replace(piece, proofs={key: self._proofs[key] for key in keys})
 
     def _try(
@@ -144,19 +139,25 @@ class PieceProver:
         self._scope = replace(self._scope, spans=spans)
         return replace(piece, spans=spans)
 
-    def _with_timing(self, piece: Piece) -> Piece:
-        """Bounds that the barriers bring along are tried first."""
-        brought = [piece.barriers] if all(b.sampling for b in piece.barriers) else []
-        given = self.model, piece.barriers, self.region, self.in_union
-        estimated = (with_sampling(*given, padding) for padding in PADDINGS)
-        for timed in itertools.chain(() if self.in_union else brought, estimated):
-            claims = Claims(self.model, replace(piece, barriers=timed))
-            obligations = [*claims.sampling(), *(claims.entry() if self.in_union else ())]
-            if not (failure := self._try(obligations, self.efforts[:2])):
-                return claims.piece
-        raise Unproved(str(failure))
+    def _manoeuvre(self, claims: SampledClaims, key: str, group: Group) -> Argument:
+        """Each that is found gets a cheap try, and then the full effort."""
+        drift = Drift(claims, self.region, thorough=True)
+        tried, reason = [], "no manoeuvre was found that meets them when it is held and late"
+        for manoeuvre in manoeuvres(drift, group, self.deadline, self.hint):
+            tried.append(manoeuvre)
+            if not (
+                failure := self._try(claims.feasibility(key, group, manoeuvre), self.efforts[:2])
+            ):
+                return manoeuvre
+            reason = f"{failure.obligation.statement}: {failure.reason}"
+        for manoeuvre in tried if len(self.efforts) > 2 else ():
+            if not self._try(claims.feasibility(key, group, manoeuvre), self.efforts):
+                return manoeuvre
+        raise Unproved(_open_rows(claims, group, reason))
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
+        if isinstance(claims, SampledClaims):
+            return self._manoeuvre(claims, key, group)
         if self.hint and self.hint.keys() >= set(group.inputs):
             witness = Witness({name: self.hint[name] for name in group.inputs})
             obligations = list(claims.feasibility(key, group, witness))

@@ -154,18 +154,34 @@ class Region:
             z[good] = trial[good]
         return z
 
-    def maximum(self, p: Poly, boxes: Mapping[str, Interval] | None = None) -> float:
-        """An estimate, from below, of the largest value on the set and over further variables."""
+    def maximum(
+        self,
+        p: Poly,
+        boxes: Mapping[str, Interval] | None = None,
+        facts: Sequence[Poly] = (),
+        thorough: bool = True,
+    ) -> float:
+        """An estimate, from below, of the largest value on the set and over further variables.
+
+        Only states at which the facts are non-negative count. Unless `thorough`, only samples do.
+        """
         boxes = boxes or {}
         chart = self.chart.with_ranges(boxes)
-        ends = [1 + sign * chart.coordinate(name) for name in boxes for sign in (1, -1)]
-        z = np.tile(self.points, (2 ** min(len(boxes), 4), 1))
+        z = np.vstack([self.points, *(self.edge(g) for g in facts)])
+        z = z[(self.functions(facts)(z) >= 0).all(axis=1)]
+        if not len(z):
+            return -np.inf
+        z = np.tile(z, (2 ** min(len(boxes), 4), 1))
         z = np.hstack([z, np.random.default_rng(3).choice([-1.0, 1.0], (len(z), len(boxes)))])
         objective = Functions(self.model, chart, [p])
-        above = Functions(self.model, chart, [*self.inequalities, *ends])
+        values = np.nan_to_num(objective(z)[:, 0], nan=-np.inf)
+        if not thorough:
+            return float(values.max() * objective.sizes[0])
+        ends = [1 + sign * chart.coordinate(name) for name in boxes for sign in (1, -1)]
+        above = Functions(self.model, chart, [*self.inequalities, *ends, *facts])
         level = Functions(self.model, chart, self.equations)
-        order = np.argsort(-np.nan_to_num(objective(z)[:, 0], nan=-np.inf))
-        return max(highest(objective, above, level, z[i]) for i in order[[0, 2, 8, 30]])
+        starts = np.argsort(-values).take([0, 2, 8, 30], mode="clip")
+        return max(highest(objective, above, level, z[i]) for i in starts)
 
     def span(self, state: str) -> Interval | None:
         """A little more than the range of a state, if it seems to be bounded."""

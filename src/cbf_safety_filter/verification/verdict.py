@@ -15,18 +15,19 @@ from ..core.model import Model, Timing
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
+from .advice import faster_loop, other_gains
 from .chart import natural_chart
 from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
-from .pieces import PADDINGS, PieceProver, Unproved, region_of
+from .manoeuvres import has_manoeuvre
+from .pieces import PieceProver, Unproved, region_of
 from .region import Region
-from .timing import faster_loop, with_sampling
 from .wording import number, state_text
 
 Progress = Callable[[str], None]
 _Choice = tuple[tuple[Barrier, ...], Region]
 DEFAULT_TIMEOUT = 300.0
-_ADVICE_SECONDS = 30.0  # for each faster loop that is tried
+_ADVICE_SECONDS = 30.0  # for each other loop or gain that is tried
 _ANY_GAIN = 1e6  # times the model's rate: a barrier that fails at this gain counts as refuted
 _ADVICE = (
     "Try a longer --timeout, a set with a little more slack, or bounds under `assume` on states "
@@ -74,7 +75,7 @@ def prove_union(
     model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
 ) -> tuple[Piece, ...]:
     """Raises Refuted if any piece is, and otherwise Unproved if any stays open."""
-    searches = [_Search(model, piece, len(union) > 1, deadline, progress) for piece in union]
+    searches = [_Search(model, piece, deadline, progress) for piece in union]
     _check_contains(model, union)
     plans = [search.survivors() for search in searches]
     firsts = [next(plan, None) for plan in plans]  # every counterexample search before any proof
@@ -86,25 +87,32 @@ def prove_union(
 def _timing_advice(
     model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
 ) -> str | None:
-    """If the barriers are sound in continuous time, a faster loop for which they are proved."""
+    """If the barriers are sound in continuous time, the gains or the loop that they need."""
     if model.timing is None:
         return None
 
-    def proved(faster: Timing | None) -> bool:
-        variant = replace(model, timing=faster)
+    def proved(loop: Timing | None, barriers: Sequence[Sequence[Candidate]] = union) -> bool:
+        variant = replace(model, timing=loop)
         try:
-            pieces = prove_union(variant, union, deadline.within(_ADVICE_SECONDS), lambda _: None)
+            pieces = prove_union(
+                variant, barriers, deadline.within(_ADVICE_SECONDS), lambda _: None
+            )
         except (Unproved, Refuted, OutOfTime):
             return False
         return accepted(Certificate(variant, pieces)).verdict is Verdict.PROVED
 
     if not proved(None):
         return None
-    if free := [name for name, bounds in model.inputs.items() if bounds.box is None]:
+    moving = model.drivers(c.b for piece in union for c in piece)
+    if free := [name for name, ends in model.inputs.items() if name in moving and not ends.box]:
         return f"It is proved in continuous time; for `timing`, give `{free[0]}` both limits"
-    return faster_loop(model.timing, proved, progress) or (
-        "It is proved in continuous time, but no faster loop could be certified either: the rows "
-        "need some slack everywhere on the set"
+    gains = other_gains(union, lambda barriers: proved(model.timing, barriers), progress)
+    loop = faster_loop(model.timing, proved, progress)
+    if gains and loop:
+        return f"{gains}. For the gains as they are, t{loop[1:]}"
+    return (gains or loop) or (
+        "It is proved in continuous time, but with no other gain and no faster loop: no input that "
+        "may be held, such as standing still or braking, was found to keep the set. Leave it slack"
     )
 
 
@@ -114,14 +122,13 @@ class _Search:
 
     model: Model
     candidates: Sequence[Candidate]
-    in_union: bool
     deadline: Deadline
     progress: Progress
     obstacle: Unproved | None = None
 
     def survivors(self) -> Iterator[_Choice]:
         """Choices of gains with no counterexample. Raises Refuted on one that holds for all."""
-        model, continuous = self.model, replace(self.model, timing=None)
+        model = self.model
         rate = natural_chart(model, [c.b for c in self.candidates]).rate
         open_gains = any(c.gains is None for c in self.candidates)
         ceiling = round_gain(_ANY_GAIN * max(rate, 1.0))
@@ -132,7 +139,7 @@ class _Search:
             region = region_of(model, loosest)
             self.progress("searching for a counterexample")
             found = unsafe_state(region, self.deadline) or infeasible_state(
-                continuous, loosest, region, self.deadline
+                model, loosest, region, self.deadline
             )
             if found and len(shapes) == 1:
                 raise _refutation(found, ceiling if open_gains else None)
@@ -140,28 +147,30 @@ class _Search:
                 reason = f"no gains that were tried work: with {number(inner)}, {found.reason}"
                 self.obstacle = self.obstacle or Unproved(reason)
                 continue
-            for last in last_gains(model, rate) if open_gains else [ceiling]:
+            for last in last_gains(rate) if open_gains else [ceiling]:
                 barriers = with_gains(model, self.candidates, inner, last)
-                checked = region.inner is None or not (open_gains or model.timing)
-                try:
-                    found = None if checked else self._violation(barriers, region)
-                except InvalidCertificate as error:
-                    self.obstacle = Unproved(str(error))
-                    return
-                if not found:
+                checked = region.inner is None or not open_gains
+                found = None if checked else self._violation(barriers, region)
+                if not found and (checked or self._may_be_held(barriers, region)):
                     yield barriers, region
             if found and len(shapes) == 1:  # at the highest gain, it is too thin to be met by luck
                 near = region.chart.locate(found.state)
-                if thin := infeasible_state(continuous, loosest, region, self.deadline, near=near):
+                if thin := infeasible_state(model, loosest, region, self.deadline, near=near):
                     raise _refutation(thin, ceiling if open_gains else None)
 
     def _violation(self, barriers: tuple[Barrier, ...], region: Region) -> Violation | None:
-        model = self.model
-        timed = with_sampling(model, barriers, region, self.in_union, PADDINGS[0])
-        if found := infeasible_state(model, timed, region, self.deadline):
-            cause = "with the allowance for `timing`" if model.timing else "with the gains tried"
-            reason = f"could not prove that the rows can be met: {cause}, {found.reason}"
-            self.obstacle = Unproved(reason)
+        if found := infeasible_state(self.model, barriers, region, self.deadline):
+            self.obstacle = Unproved(
+                f"could not prove that the rows can be met: with the gains tried, {found.reason}"
+            )
+        return found
+
+    def _may_be_held(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
+        if not (found := has_manoeuvre(self.model, barriers, region, self.deadline)):
+            self.obstacle = Unproved(
+                "could not prove that the rows can be met: with the gains tried, no manoeuvre was "
+                "found that meets them when it is held and late"
+            )
         return found
 
     def prove(
@@ -179,9 +188,8 @@ class _Search:
             choice = next(rest, None)
         if tried and all(c.gains for c in self.candidates):
             barriers, region = tried[0]
-            continuous = replace(self.model, timing=None)
             if found := unsafe_state(region, self.deadline, 2) or infeasible_state(
-                continuous, barriers, region, self.deadline, 2
+                self.model, barriers, region, self.deadline, 2
             ):
                 raise Refuted(found)
         if tried and (piece := self._attempt(*tried[-1], PieceProver.efforts)):
@@ -193,9 +201,7 @@ class _Search:
     ) -> Piece | None:
         self.progress("searching for a proof" + (" of higher degree" if len(efforts) > 2 else ""))
         try:
-            return PieceProver(self.model, region, self.deadline, efforts, self.in_union).prove(
-                barriers
-            )
+            return PieceProver(self.model, region, self.deadline, efforts).prove(barriers)
         except Unproved as failure:
             self.obstacle = failure
             if self.deadline.passed:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from ..core.certificate import Witness
@@ -17,6 +17,7 @@ from ..sos.rationals import coefficient_rows, normalised, row_reduced, size
 from ..sos.rounding import solve_exactly
 from ..sos.views import Scope, widest_view
 from .chart import Chart
+from .region import Region
 
 _GRAM_SIZE = 70
 
@@ -50,6 +51,13 @@ def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:
             inputs[unknowns[j][0]] += unknowns[j][1] * row.get(len(unknowns), Fraction(0))
         if inputs != resting.inputs:
             yield Witness(inputs)
+
+
+def plausible(inputs: Mapping[str, Poly], group: Group, region: Region) -> bool:
+    """Whether a witness meets the rows and limits at the samples, up to rounding."""
+    polys = [row.poly.substitute(inputs) for row in group.rows]
+    polys += [s for n in group.inputs for s in region.model.inputs[n].slacks(inputs[n])]
+    return not (region.functions(polys)(region.points) < -1e-9).any()
 
 
 def search_witness(

@@ -1,47 +1,118 @@
-"""Whether the real loop is the one that the certificate speaks of."""
+"""Whether the real loop, and its start, are those that the certificate speaks of.
+
+Times are those of ROS, so a simulation that runs slowly is judged by its own clock.
+"""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
-from ..core.model import Timing
+import numpy as np
+
+from ..runtime import SafetyFilter
+from ..runtime.loop import Loop
+from ..runtime.start import seen_late
 from .channels import Channel, Now
 
 _ROUNDING = 1e-6  # seconds; what a float keeps of a stamp since 1970
-_SHOWN_FOR = 1.0  # seconds, so that a single late state is seen
+_SHOWN_FOR = 1.0  # seconds, so that a single late state or point is seen
 
 
 class TimingWatch:
-    """Times are those of ROS, so a simulation that runs slowly is judged by its own clock."""
-
-    def __init__(self, timing: Timing, channels: Sequence[Channel]) -> None:
-        self._period, self._latency = float(timing.period), float(timing.latency)
-        self._channels = channels
+    def __init__(self, loop: Loop, channels: Sequence[Channel]) -> None:
+        self._loop, self._channels = loop, channels
         self.restart()
 
     def restart(self) -> None:
         self._acted_on: dict[Channel, float] = {}
         self._lapse, self._until = "", -math.inf
+        self._oldest = self._latest = 0.0  # the worst age and latency since the last lapse
 
     def lapse(self, now: Now) -> str:
         """Note that the command now rests on the channels' states. Returns any recent lapse."""
+        loop = self._loop
         for channel in self._channels:
             sample, before = channel.sampled.ros, self._acted_on.get(channel)
             self._acted_on[channel] = sample
+            age = now.ros - (sample if before is None else before)
+            self._oldest = max(self._oldest, age)
+            if sample != before:
+                self._latest = max(self._latest, now.ros - sample)
+            limits = [("age", age, loop.age)]
+            limits.append(("latency", self._latest, loop.longest_latency(self._oldest)))
             if before is not None:
-                self._limit(now, channel, "age", now.ros - before, self._period + self._latency)
-            # Any real loop has some latency. Where none was certified, the age alone bounds it.
-            if sample != before and self._latency:
-                self._limit(now, channel, "latency", now.ros - sample, self._latency)
-            if before is not None:
-                self._limit(now, channel, "period", sample - before, self._period)
+                limits.append(("period", sample - before, loop.period))
+            for what, real, covered in limits:
+                if real > covered + _ROUNDING:
+                    self._lapse = (
+                        f"the {what} of {channel} reached {real * 1e3:.4g} ms, "
+                        f"past the certified {covered * 1e3:.4g} ms"
+                    )
+                    self._until, self._oldest, self._latest = now.steady + _SHOWN_FOR, 0.0, 0.0
         return self._lapse if now.steady < self._until else ""
 
-    def _limit(self, now: Now, channel: Channel, what: str, real: float, certified: float) -> None:
-        if real > certified + _ROUNDING:
-            self._lapse = (
-                f"the {what} of {channel} reached {real * 1e3:.4g} ms, "
-                f"past the certified {certified * 1e3:.4g} ms"
-            )
-            self._until = now.steady + _SHOWN_FOR
+
+class StartWatch:
+    """The guarantee begins anew after any break in it, and anew for each point not seen before.
+
+    The node knows what it has sent, so it tests the start under those commands and not under all.
+    """
+
+    def __init__(self, shield: SafetyFilter) -> None:
+        self._shield, self._loop = shield, shield.loop
+        self._sent: deque[tuple[float, Sequence[float]]] = deque()
+        self._points: np.ndarray | None = None
+        self._piece = -1  # for which the guarantee has begun
+        self._late, self._until = "", -math.inf
+
+    def interrupt(self) -> None:
+        self._piece = -1
+
+    def sending(self, u: Sequence[float], now: float) -> None:
+        sent = self._sent
+        if sent and sent[-1][0] > now:  # the clock went back
+            sent = self._sent = deque((now, earlier) for _, earlier in sent)
+        if not sent or sent[-1][1] != u:
+            sent.append((now, u))
+        while len(sent) > 1 and sent[1][0] < now - self._loop.age - self._loop.latency:
+            sent.popleft()
+
+    def problem(
+        self,
+        x: Sequence[float],
+        points: np.ndarray | None,
+        piece: int,
+        sampled: float,
+        is_new: bool,
+        now: Now,
+    ) -> str:
+        """Call before a filtered command is sent. `sampled` is when x was measured."""
+        known, self._points = self._points, points
+        seen = points is None or known is None or np.array_equal(points, known)
+        entered = self._piece >= 0 and self._loop.checks_entry and seen
+        begun, self._piece = piece == self._piece or entered, piece
+        if not begun or not seen:
+            waiting = self._waiting(sampled, is_new, now)
+            if points is not None and known is not None and not seen:
+                late = self._shield.late_points(x, points, *waiting)
+                for index in np.flatnonzero(late):
+                    late[index] = not (known == points[index]).all(axis=1).any()
+                if late.any():
+                    self._late, self._until = seen_late(points, late), now.steady + _SHOWN_FOR
+                    begun = False
+            if not begun and (reason := self._shield.broken_start(x, points, *waiting)):
+                self.interrupt()
+                return reason
+        return self._late if now.steady < self._until else ""
+
+    def _waiting(
+        self, sampled: float, is_new: bool, now: Now
+    ) -> tuple[list[Sequence[float]], float]:
+        """The commands that may be in force from the sample until the next acts, and how long."""
+        loop, waited = self._loop, max(0.0, now.ros - sampled)
+        seconds = max(loop.latency, waited) if is_new else loop.latency + waited
+        replaced = [*(time for time, _ in self._sent), math.inf][1:]
+        pairs = zip(self._sent, replaced, strict=False)
+        return [u for (_, u), end in pairs if end + loop.latency > sampled], min(seconds, loop.age)

@@ -6,10 +6,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..core.errors import BadInput
+from ..core.format_1 import OldPiece
 from ..core.model import Model
 from ..runtime import Route, SafetyFilter, Status
-from .assumptions import TimingWatch
+from .assumptions import StartWatch, TimingWatch
 from .channels import Channel, NominalChannel, Now
 from .messages import CommandFormat
 from .obstacles import Obstacles
@@ -59,9 +62,12 @@ class Supervisor:
         )
         self._measured: list[Channel] = [*self.state.channels, *self.obstacles.channels]
         self.channels: list[Channel] = [*self._measured, self.nominal]
-        self._timing = TimingWatch(model.timing, self.state.channels) if model.timing else None
-        # A union's proof lets the filter change pieces only on a fresh state.
-        self._only_on_states = model.timing is not None and len(shield.certificate.pieces) > 1
+        self._timing = TimingWatch(shield.loop, self.state.channels) if model.timing else None
+        self._start = StartWatch(shield)
+        self._points: np.ndarray | None = None  # those of the latest decision
+        # Format 1 lets the filter change pieces only on a fresh state.
+        pieces = shield.certificate.pieces
+        self._only_on_states = bool(model.timing and pieces[1:] and isinstance(pieces[0], OldPiece))
         self._repeat_after = 1 / settings["min_output_rate"]
         self.restart()
 
@@ -83,6 +89,8 @@ class Supervisor:
             _problem(self.obstacles.channels, now),
             self.nominal.problem(now),
         )
+        if self._counts is None:  # the node sends the stop whenever it is restarted
+            self._start.sending(self.stop, now.ros)
         held, seen = self.latest, self._counts or (-1, -1, -1)
         new_state, new_nominal = counts[0] != seen[0], counts[2] != seen[2]
         changed = counts != seen or problems != self._problems
@@ -93,13 +101,14 @@ class Supervisor:
         if changed:
             self._counts, self._problems = counts, problems
             decision = self._fresh(*problems, new_state)
-        void = self._void(decision, now)
+        void = self._void(decision, changed and new_state, now)
         if not (changed or due or void != held.void):
             return None
         answers = changed and (new_nominal or (new_state and self._timing is not None))
         send = due or answers or decision.u != held.u or decision.status is not held.status
         if send:
             self._sent_at = now.steady
+            self._start.sending(decision.u, now.ros)
         if void != decision.void or send != decision.send:
             decision = decision._replace(void=void, send=send)
         self.latest = decision
@@ -128,7 +137,8 @@ class Supervisor:
 
     def _filtered(self, x: list[float], nominal: Sequence[float] | None) -> Decision:
         wanted = self.stop if nominal is None else nominal
-        r = self.shield.step(x, wanted, self.obstacles.points())
+        self._points = self.obstacles.points()
+        r = self.shield.step(x, wanted, self._points)
         u = self.stop if r.status is Status.FAULT else r.u.tolist()
         return Decision(u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active, r.route)
 
@@ -138,16 +148,23 @@ class Supervisor:
         u = self.stop if decision.status is Status.RECOVERING else decision.u
         return decision._replace(u=u, status=Status.FAULT, reason=reason)
 
-    def _void(self, decision: Decision, now: Now) -> str:
+    def _void(self, decision: Decision, new_state: bool, now: Now) -> str:
         if decision.x is None:
             return self.latest.void
         lapse = self._timing.lapse(now) if self._timing else ""
         broken = self._broken and f"an assumption fails: {self._broken}"
-        return f"{broken}; {lapse}" if broken and lapse else broken or lapse
+        if broken or lapse or decision.status not in (Status.PASSED, Status.FILTERED):
+            self._start.interrupt()
+            return f"{broken}; {lapse}" if broken and lapse else broken or lapse
+        sampled = min([channel.sampled.ros for channel in self.state.channels])
+        return self._start.problem(
+            decision.x, self._points, decision.piece, sampled, new_state, now
+        )
 
     def _interrupt(self) -> None:
         """The loop is broken, so what the filter remembers of it no longer applies."""
         self.shield.reset()
+        self._start.interrupt()
         if self._timing:
             self._timing.restart()
 

@@ -1,4 +1,4 @@
-"""An input for when the QP gives none inside the certified set: the one that the proof names."""
+"""The inputs that a piece's proof names, at a state. With `timing` they are its manoeuvre."""
 
 from __future__ import annotations
 
@@ -7,57 +7,48 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from ..core.certificate import Argument, BestCorner, Split, Witness
-from ..core.obligations import Group, groups
-from .evaluation import Table
-from .inputs import Inputs
-from .piece import FloatPiece, affine_parts
-from .qp import Answer
-from .result import Route
-from .rows import CONFIRMED, Rows, confirm
+from ..core.certificate import Argument, BestCorner, Brake, Split, Witness
+from ..core.model import Model
+from ..core.obligations import Group
+from .evaluation import Centre, Table
+from .inputs import Inputs, affine_parts
 
 Rule = Callable[[Sequence[float], list[float]], Sequence[float]]
 """From a state and the clipped nominal values of a group's inputs, to values that meet its rows."""
 
 
-class Fallback:
-    def __init__(self, piece: FloatPiece, inputs: Inputs) -> None:
-        self._piece, self._inputs = piece, inputs
-        self._rules = []
-        names = list(piece.model.inputs)
-        row_groups = groups(piece.model, piece.all_rows)
-        for group, argument in zip(row_groups, piece.piece.arguments, strict=True):
-            places = [names.index(name) for name in group.inputs]
-            self._rules.append((places, self._rule(group, argument, inputs.only(places))))
+class ProvedInputs:
+    """`places` has the indices of each group's inputs."""
 
-    def __call__(self, x: Sequence[float], rows: Rows, nominal: list[float]) -> Answer | None:
-        """The proof's input, moved towards the nominal as far as the rows allow, if confirmed."""
-        start = self._inputs.clip(nominal)
-        proved = start.copy()
-        for places, rule in self._rules:
-            for j, value in zip(places, rule(x, [start[j] for j in places]), strict=True):
-                proved[j] = float(value)
-        proved, broken = confirm(rows, self._inputs, proved)
-        if broken != CONFIRMED:
-            return None
-        here, there = np.array([[*proved, 1.0], [*start, 1.0]]).dot(rows.matrix)
-        falling = np.flatnonzero(there < np.minimum(here, 0))
-        shares = np.maximum(here[falling], 0) / (here - there)[falling]
-        share = float(shares.min(initial=1.0)) * (1 - 1e-9)
-        nearer = [a + share * (b - a) for a, b in zip(proved, start, strict=True)]
-        nearer, broken = confirm(rows, self._inputs, nearer)
-        active = [int(falling[shares.argmin()])] if len(falling) else []
-        return nearer if broken == CONFIRMED else proved, active, Route.FALLBACK
+    def __init__(
+        self, model: Model, groups: Sequence[tuple[Group, Argument]], centre: Centre
+    ) -> None:
+        self._model, self._centre, self._inputs = model, centre, Inputs.of(model)
+        self.places = [[*map(list(model.inputs).index, group.inputs)] for group, _ in groups]
+        self._rules = [
+            self._rule(group, argument, self._inputs.only(places))
+            for (group, argument), places in zip(groups, self.places, strict=True)
+        ]
+
+    def __call__(self, x: Sequence[float], nominal: list[float]) -> list[float]:
+        """An input that is in no group keeps its nominal value. All are within the limits."""
+        u = self._inputs.clip(nominal)
+        for places, rule in zip(self.places, self._rules, strict=True):
+            for j, value in zip(places, rule(x, [u[j] for j in places]), strict=True):
+                u[j] = float(value)
+        return self._inputs.clip(u)
 
     def _rule(self, group: Group, argument: Argument, inputs: Inputs) -> Rule:
-        model, centre = self._piece.model, self._piece.centre
-        if isinstance(argument, Witness):
+        model, centre = self._model, self._centre
+        if isinstance(argument, Witness | Brake):
             witness = Table(model, [argument.inputs[name] for name in group.inputs], centre)
-            return lambda x, start: witness(x).tolist()
+            return lambda x, start: witness.floats(witness.monomials(x)[0])
         if isinstance(argument, Split):
             side = Table(model, [argument.on], centre)
             above, below = (self._rule(group, a, inputs) for a in (argument.above, argument.below))
-            return lambda x, start: (above if side(x)[0] >= 0 else below)(x, start)
+            return lambda x, start: (above if side.floats(side.monomials(x)[0])[0] >= 0 else below)(
+                x, start
+            )
         table = Table(model, affine_parts(group.inputs, [row.poly for row in group.rows]), centre)
         choose = _best_corner if isinstance(argument, BestCorner) else _deepest
         return lambda x, start: choose(table(x).reshape(len(start) + 1, -1), inputs, start)

@@ -1,0 +1,58 @@
+"""The loops that a certificate covers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..core import format_1, timing
+from ..core.model import Model
+from .evaluation import to_float
+from .piece import FloatPiece
+
+
+@dataclass(frozen=True)
+class Loop:
+    """States come at most `period` apart, and no input is in force once its state is `age` old.
+
+    A command acts within `latency` of its state. Until the first one does, each link must keep a
+    `share` of itself. Without `timing` all of these are 0. Unless the filter `checks_entry`,
+    a move to another piece of a union is a new start.
+    """
+
+    period: float = 0.0
+    latency: float = 0.0
+    age: float = 0.0
+    share: float = 0.0
+    checks_entry: bool = True
+    _decay: float = math.nan
+
+    @staticmethod
+    def of(model: Model, pieces: Sequence[FloatPiece]) -> Loop:
+        if (loop := model.timing) is None:
+            return Loop()
+        decays = [piece.decay for piece in pieces if piece.decay is not None]
+        if not decays:
+            loop = timing.covered(loop)
+            return Loop(to_float(loop.period), to_float(loop.latency), to_float(loop.age))
+        decay, age = to_float(max(decays)), to_float(loop.age)
+        share = to_float(format_1.start_share(max(decays), loop))
+        if loop.latency:
+            return Loop(to_float(loop.period), to_float(loop.latency), age, share)
+        latency = min(format_1.longest_latency(decay, share, age), age)
+        return Loop(age, latency, age, share, False, decay)
+
+    def covers(self, period: float, latency: float) -> bool:
+        age = period + latency
+        in_time = period <= self.period and age <= self.age * (1 + 1e-12)
+        return in_time and latency <= self.longest_latency(age)
+
+    def longest_latency(self, age: float) -> float:
+        """In a loop whose inputs never get older than `age`.
+
+        Format 1 without a latency proves only a rate of decay, which bears more in a faster loop.
+        """
+        if math.isnan(self._decay) or age >= self.age:
+            return self.latency
+        return format_1.longest_latency(self._decay, self.share, age)

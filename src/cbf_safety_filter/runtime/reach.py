@@ -1,0 +1,104 @@
+"""How far the robot can get from a state in a given time, under any input and disturbance.
+
+If t*|z'| <= r everywhere within r of z, no solution gets further than r in the time t (Picard).
+"""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ..core.model import RESERVED, Model
+from ..core.polynomial import Poly
+from ..core.trigonometry import cosine, sine
+from .enclosure import STEP, Formulas, expanded
+from .evaluation import ROUNDING, Centre, to_float
+from .formulas import Number, positive
+
+_STAGES = (1, 4, 32)  # in which a motion is bounded; more are slower, and reach further
+_ROOM = 1.05  # by which a guess at a bound is widened, so that it can confirm itself
+_GUESSES = 12
+
+
+class Reach:
+    """Gives a radius for each of `names`: all the variables that bear on some polynomials.
+
+    A disturbance, and the fresh one of the same name, is measured from its entry in `middles`.
+    """
+
+    def __init__(self, model: Model, polys: Sequence[Poly], centre: Centre) -> None:
+        drivers = model.drivers(polys)
+        self.inputs = [name in drivers for name in model.inputs]
+        states = [x for x in model.states if x in drivers]
+        own = states + [
+            n for n in model.reciprocals if model.states_in(Poly.variable(n)) <= drivers
+        ]
+        winds = {p + n: span for n, span in model.disturbances.items() for p in ("", RESERVED)}
+        follows = {f(x): x for f in (sine, cosine) for x in states}
+        self.names = [*own, *follows, *winds]
+        self.middles: dict[str, Fraction] = {name: span.middle for name, span in winds.items()}
+        formulas = Formulas(model, centre)
+        sheet, values = formulas.sheet, formulas.values
+        for prefix in ("", STEP):
+            inputs = sheet.argument(len(model.inputs))
+            values |= {prefix + name: u for name, u in zip(model.inputs, inputs, strict=True)}
+        (seconds,), before, guess = (sheet.argument(n) for n in (1, len(own), len(own)))
+        values |= {STEP + n: to_float(span.radius) * (1 + ROUNDING) for n, span in winds.items()}
+
+        def assume(name: str, radius: Number) -> None:
+            values[STEP + name] = radius
+            if name in states:  # a sine has a slope of at most 1
+                turn = 2.0 - positive(2.0 - radius)
+                values[STEP + sine(name)] = values[STEP + cosine(name)] = turn + ROUNDING
+
+        for name, radius in zip(own, guess, strict=True):
+            assume(name, radius)
+        moving = [*self.names, *model.inputs]
+        rates = {n: expanded(model.flow(Poly.variable(n)), moving, self.middles) for n in own}
+        needs = {
+            name: {follows.get(v[len(STEP) :], v[len(STEP) :]) for a in parts for v, _ in a}
+            & {*own}
+            for name, parts in rates.items()
+        }
+        try:  # without feedback among the variables, each radius follows from earlier ones
+            order, self._direct = list(graphlib.TopologicalSorter(needs).static_order()), True
+        except graphlib.CycleError:
+            order, self._direct = own, False
+        moved: dict[str, Number] = {}
+        for name in order:
+            parts = dict(rates[name])
+            pull, error = formulas.value(parts.pop(((STEP + name, 1),), Poly()))
+            middle, spread = formulas.enclosure(parts)
+            # A term that pulls a variable back cannot carry it further.
+            speed = abs(middle) + spread + (positive(pull) + error) * values[STEP + name]
+            moved[name] = before[own.index(name)] + seconds * speed
+            if self._direct:
+                assume(name, moved[name])
+        radii = [values[STEP + name] for name in self.names]
+        self._sweep = sheet.function([*(moved[name] for name in own), *radii])
+        self._none = [0.0] * len(own)
+
+    def __call__(
+        self, x: Sequence[float], middle: list[float], swing: list[float], seconds: float
+    ) -> list[float] | None:
+        """For inputs within `swing` of `middle`. None if the motion cannot be bounded."""
+        count = len(self._none)
+        if self._direct:
+            radii = self._sweep(x, middle, swing, [seconds], self._none, self._none)[count:]
+            return radii if math.isfinite(sum(radii)) else None
+        for stages in _STAGES:
+            guess, stage = self._none, [seconds / stages]
+            for _ in range(stages):
+                before = guess
+                for _ in range(count + _GUESSES):
+                    found = self._sweep(x, middle, swing, stage, before, guess)
+                    if all(map(float.__le__, found, guess)):
+                        break
+                    guess = [b + _ROOM * (a - b) for a, b in zip(found, before, strict=False)]
+                else:
+                    break
+            else:
+                return found[count:] if math.isfinite(sum(found)) else None
+        return None

@@ -1,0 +1,123 @@
+"""Brakes: feedbacks under which each state that an input drives dies away, v' = -k*v."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ..core.barrier import GAIN_VARIABLE
+from ..core.certificate import Brake
+from ..core.errors import InvalidCertificate
+from ..core.model import RESERVED
+from ..core.obligations import Group
+from ..core.polynomial import Poly
+from ..core.timing import free_flow, reserves
+from ..sos.rationals import row_reduced, significant
+from .drift import PADDING, Drift
+from .witness import plausible
+
+_HARDER = (1, Fraction(11, 10), Fraction(3, 2))  # than a chain's gain expects
+_SHARES = (0.97, 0.7, 0.4, 0.2, 0.1)  # of the hardest brake that the limits allow
+
+
+def brakes(drift: Drift, group: Group) -> Iterator[Brake]:
+    """Those that meet the rows in continuous time, with estimates of their bounds."""
+    for inputs in _feedbacks(drift, group):
+        if plausible(inputs, group, drift.region):
+            yield from _with_bounds(drift, group, inputs)
+
+
+def _feedbacks(drift: Drift, group: Group) -> Iterator[dict[str, Poly]]:
+    """u = hold - k*slope, where `hold` cancels the constant part of the drift, or all of it."""
+    model, names = drift.region.model, group.inputs
+    calm = {name: span.middle for name, span in model.disturbances.items()}
+    rates = {x: rate.substitute(calm) for x, rate in model.dynamics.items() if rate.mentions(names)}
+    matrix = [[rate.derivative(name) for name in names] for rate in rates.values()]
+    if any(entry.degree for line in matrix for entry in line):
+        return
+    lines = [
+        {**{j: entry.constant for j, entry in enumerate(line)}, len(names) + i: Fraction(1)}
+        for i, line in enumerate(matrix)
+    ]
+    inverse = row_reduced(lines, len(names) + len(lines))
+
+    def solved(wanted: list[Poly]) -> dict[str, Poly]:
+        return {
+            name: Poly.sum(
+                p * inverse.get(j, {}).get(len(names) + i, 0) for i, p in enumerate(wanted)
+            )
+            for j, name in enumerate(names)
+        }
+
+    idle = [-rate.substitute(dict.fromkeys(model.inputs, 0)) for rate in rates.values()]
+    slope = solved([Poly.variable(x) for x in rates])
+    chains = [drift.claims.piece.barriers[row.link.barrier].gains[:-1] for row in group.rows]
+    expected = sorted({g.derivative(GAIN_VARIABLE).constant for chain in chains for g in chain})
+    holds = [solved([Poly.of(p.constant) for p in idle]), solved(idle)]
+    for hold in holds[: 1 + (holds[0] != holds[1])]:
+        hardest = _hardest(drift, hold, slope)
+        gains = [k * factor for factor in _HARDER for k in expected]
+        gains += [significant(hardest * share, 2) for share in _SHARES if 0 < hardest < np.inf]
+        for k in filter(None, dict.fromkeys(gains)):
+            yield {name: hold[name] - slope[name] * k for name in names}
+
+
+def _hardest(drift: Drift, hold: Mapping[str, Poly], slope: Mapping[str, Poly]) -> float:
+    """The largest k that keeps to the limits at the samples."""
+    region, most = drift.region, np.inf
+    for name, p in slope.items():
+        held, fall = region.functions([hold[name], p], scale=False)(region.points).T
+        box = region.model.input_box(name)
+        room = np.where(fall > 0, held - float(box.low), float(box.high) - held)
+        most = min(most, float((room[fall != 0] / np.abs(fall[fall != 0])).min(initial=np.inf)))
+    return most
+
+
+def _with_bounds(drift: Drift, group: Group, inputs: Mapping[str, Poly]) -> Iterator[Brake]:
+    model = drift.region.model
+    feedbacks = {name: k for name, k in inputs.items() if free_flow(model, k)}
+    lag, response = {}, {}
+    for name, k in feedbacks.items():
+        slope = free_flow(model, k).derivative(RESERVED + name)
+        found = drift.lag(k), drift.bound([slope, -slope])
+        if found[0] is None or found[1] is None:
+            return
+        lag[name], response[name] = found[0], found[1]
+    rest = {name: k.constant for name, k in feedbacks.items()}
+    slowest = min(response.values(), default=Fraction(0))
+    for decay in dict.fromkeys(slowest * share for share in (0, Fraction(1, 5), Fraction(1, 2))):
+        try:
+            brake = _with_effects(drift, group, Brake(inputs, lag, rest, response, (), decay))
+        except InvalidCertificate:  # too quick for the loop
+            return
+        if brake and drift.seems_true(drift.claims.feasibility("", group, brake)):
+            yield brake
+            return
+
+
+def _with_effects(drift: Drift, group: Group, brake: Brake) -> Brake | None:
+    """Larger effects widen the layer in which they must hold, so they are raised until they do."""
+    kept = reserves(drift.region.model, brake, drift.claims.age)
+    effects: list[dict[str, Fraction]] = [{} for _ in drift.claims.piece.barriers]
+    for _ in range(8):
+        settled = True
+        for row in group.rows:
+            own = effects[row.link.barrier]
+            layer = (
+                2 * sum(effect * kept[name].most for name, effect in own.items()) - row.link.poly
+            )
+            for name in kept:
+                if slope := row.poly.derivative(name):
+                    if (needed := drift.bound([slope, -slope], [layer])) is None:
+                        return None
+                    if needed > own.get(name, 0) or name not in own:
+                        padded = (
+                            significant(needed * Fraction(PADDING), 3) if slope.degree else needed
+                        )
+                        own[name], settled = padded or Fraction(1, 10**6), False
+        if settled:
+            return replace(brake, effects=tuple(effects))
+    return None
