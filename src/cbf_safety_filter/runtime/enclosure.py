@@ -3,8 +3,8 @@
     p(z + delta) = sum over monomials a of p_a(z)*delta^a
 
 is worked out exactly at load time. If each |delta_i| <= r_i, then p is within sum |p_a(z)|*r^a of
-p(z). Every bound includes its own rounding error. `Enclosures` does that for many polynomials with
-numpy, and `Formulas` for a few in generated code.
+p(z). Every bound includes its own rounding error, given the variables. `Enclosures` does that for
+many polynomials with numpy, and `Formulas` for a few in generated code.
 """
 
 from __future__ import annotations

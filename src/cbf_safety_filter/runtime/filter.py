@@ -292,4 +292,5 @@ class SafetyFilter:
         self._sample, self._sent = x, ([*map(min, low, u)], [*map(max, high, u)])
 
     def _fault(self, reason: str, margin: float = math.nan) -> Result:
+        self._sent = self._inputs.low, self._inputs.high  # the caller may send anything now
         return Result(np.array(self._inputs.rest), Status.FAULT, margin, reason)

@@ -117,9 +117,11 @@ class Guard:
         middle, swing = _middle_and_swing(span)
         if (radii := self._reach(x, middle, swing, seconds)) is None:
             return None
-        suspects, found = self._suspects(x, points, radii, _FAR / (1 - share)), []
-        for near in self._near(suspects, x, points, radii, self._about(middle), span, seconds):
-            keeps = np.atleast_1d(near.bound.fall < (1 - share) * near.bound.level)
+        suspects, found = self._suspects(x, points, radii, 2 / (1 - share)), []
+        # A share is of the peak. Half the fall over twice the time bounds any fall from a peak.
+        times, about = 2 if share else 1, self._about(middle)
+        for near in self._near(suspects, x, points, radii, about, span, times * seconds):
+            keeps = np.atleast_1d(near.bound.fall < times * (1 - share) * near.bound.level)
             if not keeps.all():
                 found.append(
                     near._replace(points=None if near.points is None else near.points[~keeps])

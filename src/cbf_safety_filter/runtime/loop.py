@@ -17,15 +17,13 @@ class Loop:
     """States come at most `period` apart, and no input is in force once its state is `age` old.
 
     A command acts within `latency` of its state. Until the first one does, each link must keep a
-    `share` of itself. Without `timing` all of these are 0. Unless the filter `checks_entry`,
-    a move to another piece of a union is a new start.
+    `share` of itself. Without `timing` all of these are 0.
     """
 
     period: float = 0.0
     latency: float = 0.0
     age: float = 0.0
     share: float = 0.0
-    checks_entry: bool = True
     _decay: float = math.nan
 
     @staticmethod
@@ -41,7 +39,7 @@ class Loop:
         if loop.latency:
             return Loop(to_float(loop.period), to_float(loop.latency), age, share)
         latency = min(format_1.longest_latency(decay, share, age), age)
-        return Loop(age, latency, age, share, False, decay)
+        return Loop(age, latency, age, share, decay)
 
     def covers(self, period: float, latency: float) -> bool:
         age = period + latency

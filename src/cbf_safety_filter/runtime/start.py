@@ -36,6 +36,7 @@ def shortfalls(
             span = commands.min(axis=0).tolist(), commands.max(axis=0).tolist()
         if (falling := piece.guard.falling(x, points, span, seconds, share)) is None:
             failing += [row.link for group, _ in piece.groups for row in group.rows]
+            late[:] = True
         for near in falling or ():
             if near.points is None:
                 failing.append(near.link)

@@ -29,11 +29,14 @@ _SMALL_PROOF = 16  # monomials: quicker to test again than to search for
 
 
 class Unproved(Exception):
-    """A piece could not be proved. The message names the obligation."""
+    """A piece could not be proved. The message names the obligation.
 
-    def __init__(self, message: str, advice: str = "") -> None:
+    If it `is_final`, a higher degree would not help.
+    """
+
+    def __init__(self, message: str, advice: str = "", is_final: bool = False) -> None:
         super().__init__(message)
-        self.advice = advice
+        self.advice, self.is_final = advice, is_final
 
 
 def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None = None) -> Region:
@@ -153,7 +156,7 @@ class PieceProver:
         for manoeuvre in tried if len(self.efforts) > 2 else ():
             if not self._try(claims.feasibility(key, group, manoeuvre), self.efforts):
                 return manoeuvre
-        raise Unproved(_open_rows(claims, group, reason))
+        raise Unproved(_open_rows(claims, group, reason), is_final=not tried)
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
         if isinstance(claims, SampledClaims):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 from ..core.barrier import Barrier, links
 from ..core.certificate import Certificate, Piece
@@ -101,13 +102,26 @@ def _timing_advice(
             return False
         return accepted(Certificate(variant, pieces)).verdict is Verdict.PROVED
 
+    def likely(loop: Timing | None, barriers: Sequence[Sequence[Candidate]] = union) -> bool:
+        variant = replace(model, timing=loop)
+        try:
+            _check_contains(variant, barriers)
+            return all(
+                _Search(variant, piece, deadline, lambda _: None).is_likely() for piece in barriers
+            )
+        except (Refuted, OutOfTime):
+            return False
+
+    progress("looking for the cause in the timing")
     if not proved(None):
         return None
     moving = model.drivers(c.b for piece in union for c in piece)
     if free := [name for name, ends in model.inputs.items() if name in moving and not ends.box]:
         return f"It is proved in continuous time; for `timing`, give `{free[0]}` both limits"
-    gains = other_gains(union, lambda barriers: proved(model.timing, barriers), progress)
-    loop = faster_loop(model.timing, proved, progress)
+    gains = other_gains(
+        union, partial(likely, model.timing), partial(proved, model.timing), progress
+    )
+    loop = faster_loop(model.timing, proved, progress, likely)
     if gains and loop:
         return f"{gains}. For the gains as they are, t{loop[1:]}"
     return (gains or loop) or (
@@ -158,6 +172,14 @@ class _Search:
                 if thin := infeasible_state(model, loosest, region, self.deadline, near=near):
                     raise _refutation(thin, ceiling if open_gains else None)
 
+    def is_likely(self) -> bool:
+        """Whether samples show a manoeuvre, for some choice of the gains that are open."""
+        if not all(c.gains for c in self.candidates):
+            return next(self.survivors(), None) is not None
+        barriers = with_gains(self.model, self.candidates, Fraction(1), Fraction(1))
+        region = region_of(self.model, barriers)
+        return region.inner is not None and self._may_be_held(barriers, region)
+
     def _violation(self, barriers: tuple[Barrier, ...], region: Region) -> Violation | None:
         if found := infeasible_state(self.model, barriers, region, self.deadline):
             self.obstacle = Unproved(
@@ -192,7 +214,8 @@ class _Search:
                 self.model, barriers, region, self.deadline, 2
             ):
                 raise Refuted(found)
-        if tried and (piece := self._attempt(*tried[-1], PieceProver.efforts)):
+        hopeless = self.obstacle and self.obstacle.is_final
+        if tried and not hopeless and (piece := self._attempt(*tried[-1], PieceProver.efforts)):
             return piece
         raise self.obstacle or Unproved("no gain was found")
 

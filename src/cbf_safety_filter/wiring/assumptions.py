@@ -30,15 +30,17 @@ class TimingWatch:
         self._lapse, self._until = "", -math.inf
         self._oldest = self._latest = 0.0  # the worst age and latency since the last lapse
 
-    def lapse(self, now: Now) -> str:
-        """Note that the command now rests on the channels' states. Returns any recent lapse."""
+    def lapse(self, now: Now, samples: Sequence[float], whole: bool) -> str:
+        """Note that the command now rests on states of these times. Returns any recent lapse.
+
+        If they have just been taken as a `whole` new sample, each must be within the latency.
+        """
         loop = self._loop
-        for channel in self._channels:
-            sample, before = channel.sampled.ros, self._acted_on.get(channel)
-            self._acted_on[channel] = sample
+        for channel, sample in zip(self._channels, samples, strict=True):
+            before, self._acted_on[channel] = self._acted_on.get(channel), sample
             age = now.ros - (sample if before is None else before)
             self._oldest = max(self._oldest, age)
-            if sample != before:
+            if whole or sample != before:
                 self._latest = max(self._latest, now.ros - sample)
             limits = [("age", age, loop.age)]
             limits.append(("latency", self._latest, loop.longest_latency(self._oldest)))
@@ -55,7 +57,7 @@ class TimingWatch:
 
 
 class StartWatch:
-    """The guarantee begins anew after any break in it, and anew for each point not seen before.
+    """The guarantee begins anew after any break in it, in each piece, and for each new point.
 
     The node knows what it has sent, so it tests the start under those commands and not under all.
     """
@@ -66,6 +68,12 @@ class StartWatch:
         self._points: np.ndarray | None = None
         self._piece = -1  # for which the guarantee has begun
         self._late, self._until = "", -math.inf
+        self._since = math.inf  # before this, something else may have driven the robot
+
+    def take_over(self, stop: Sequence[float], now: float) -> None:
+        """The node begins with the stop, after it was inactive."""
+        self._since = now
+        self.sending(stop, now)
 
     def interrupt(self) -> None:
         self._piece = -1
@@ -74,6 +82,7 @@ class StartWatch:
         sent = self._sent
         if sent and sent[-1][0] > now:  # the clock went back
             sent = self._sent = deque((now, earlier) for _, earlier in sent)
+            self._since = min(self._since, now)
         if not sent or sent[-1][1] != u:
             sent.append((now, u))
         while len(sent) > 1 and sent[1][0] < now - self._loop.age - self._loop.latency:
@@ -91,8 +100,7 @@ class StartWatch:
         """Call before a filtered command is sent. `sampled` is when x was measured."""
         known, self._points = self._points, points
         seen = points is None or known is None or np.array_equal(points, known)
-        entered = self._piece >= 0 and self._loop.checks_entry and seen
-        begun, self._piece = piece == self._piece or entered, piece
+        begun, self._piece = piece == self._piece, piece
         if not begun or not seen:
             waiting = self._waiting(sampled, is_new, now)
             if points is not None and known is not None and not seen:
@@ -109,10 +117,12 @@ class StartWatch:
 
     def _waiting(
         self, sampled: float, is_new: bool, now: Now
-    ) -> tuple[list[Sequence[float]], float]:
+    ) -> tuple[list[Sequence[float]] | None, float]:
         """The commands that may be in force from the sample until the next acts, and how long."""
         loop, waited = self._loop, max(0.0, now.ros - sampled)
         seconds = max(loop.latency, waited) if is_new else loop.latency + waited
+        if sampled < self._since + loop.latency:
+            return None, min(seconds, loop.age)
         replaced = [*(time for time, _ in self._sent), math.inf][1:]
         pairs = zip(self._sent, replaced, strict=False)
         return [u for (_, u), end in pairs if end + loop.latency > sampled], min(seconds, loop.age)

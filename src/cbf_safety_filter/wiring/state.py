@@ -111,6 +111,28 @@ class State:
             if len(givers) > 1:
                 raise BadInput(f"the sources `{givers[0]}` and `{givers[1]}` both give `{state}`")
         self._states = states
+        self.sample, self.times = self.x.copy(), [-math.inf] * len(names)
+        """The state that is acted on, and when each channel's part of it was measured."""
+        self._counts = [0] * len(names)
+
+    def take(self, now: Now, within: float) -> bool:
+        """Bring `sample` up to date, and say whether that is a new one.
+
+        A mixture of old and new parts is no state that the robot was ever in. So new parts wait
+        until all are `within` so many seconds of now, or until all are new.
+        """
+        counts = [channel.count for channel in self.channels]
+        times = [channel.sampled.ros for channel in self.channels]
+        if counts == self._counts:
+            return False
+        if now.ros - min(times) > within and any(map(int.__eq__, counts, self._counts)):
+            return False
+        self.sample, self.times, self._counts = self.x.copy(), times, counts
+        return True
+
+    def forget(self) -> None:
+        """Let the next `take` have whatever there is."""
+        self._counts = [-1] * len(self.channels)
 
     def track_pose(self, base: Mapping[str, str]) -> PoseTrack:
         """The robot's recent poses. `base` names the state for each coordinate, or is empty."""

@@ -65,35 +65,41 @@ class Supervisor:
         self._timing = TimingWatch(shield.loop, self.state.channels) if model.timing else None
         self._start = StartWatch(shield)
         self._points: np.ndarray | None = None  # those of the latest decision
-        # Format 1 lets the filter change pieces only on a fresh state.
         pieces = shield.certificate.pieces
-        self._only_on_states = bool(model.timing and pieces[1:] and isinstance(pieces[0], OldPiece))
+        is_old = bool(model.timing) and isinstance(pieces[0], OldPiece)
+        self._only_on_states = is_old and len(pieces) > 1  # it may change pieces only on those
+        self._whole = bool(model.timing) and not is_old  # a sample is all of the state at once
         self._repeat_after = 1 / settings["min_output_rate"]
         self.restart()
 
     def restart(self, reason: str = "nothing has arrived") -> None:
         """On activation or after an error: no command from before it is acted on."""
         self.nominal.forget()
+        self.state.forget()
         self._interrupt()
         self.latest = Decision(self.stop, Status.FAULT, reason)
-        self._counts: tuple[int, int, int] | None = None
+        self._counts: tuple[int, int] | None = None
         self._problems = ("", "", "")
         self._broken = ""
         self._sent_at = -math.inf
 
     def decide(self, now: Now) -> Decision | None:
         """Call after each message and on a timer. None if there is nothing new to say."""
-        counts = (_count(self.state.channels), _count(self.obstacles.channels), self.nominal.count)
         problems = (
             _problem(self.state.channels, now),
             _problem(self.obstacles.channels, now),
             self.nominal.problem(now),
         )
-        if self._counts is None:  # the node sends the stop whenever it is restarted
-            self._start.sending(self.stop, now.ros)
-        held, seen = self.latest, self._counts or (-1, -1, -1)
-        new_state, new_nominal = counts[0] != seen[0], counts[2] != seen[2]
-        changed = counts != seen or problems != self._problems
+        if self._counts is None:
+            self._start.take_over(self.stop, now.ros)
+        if self._problems[0] and not problems[0]:
+            self.state.forget()
+        before = self.state.sample
+        new_state = self.state.take(now, self.shield.loop.latency if self._whole else math.inf)
+        counts = (_count(self.obstacles.channels), self.nominal.count)
+        held, seen = self.latest, self._counts or (-1, -1)
+        new_nominal = counts[1] != seen[1]
+        changed = new_state or counts != seen or problems != self._problems
         if self._only_on_states and not new_state and problems[:2] == self._problems[:2]:
             changed = False
         due = now.steady - self._sent_at >= self._repeat_after
@@ -101,7 +107,7 @@ class Supervisor:
         if changed:
             self._counts, self._problems = counts, problems
             decision = self._fresh(*problems, new_state)
-        void = self._void(decision, changed and new_state, now)
+        void = self._void(decision, new_state, self._whole and self.state.sample != before, now)
         if not (changed or due or void != held.void):
             return None
         answers = changed and (new_nominal or (new_state and self._timing is not None))
@@ -118,7 +124,7 @@ class Supervisor:
         if no_state:
             self._interrupt()
             return Decision(self.stop, Status.FAULT, no_state)
-        x = list(self.state.x)
+        x = self.state.sample
         try:
             if new_state and self.shield.model.assume:
                 self._broken = ", ".join(self.shield.broken_assumptions(x))
@@ -148,15 +154,15 @@ class Supervisor:
         u = self.stop if decision.status is Status.RECOVERING else decision.u
         return decision._replace(u=u, status=Status.FAULT, reason=reason)
 
-    def _void(self, decision: Decision, new_state: bool, now: Now) -> str:
+    def _void(self, decision: Decision, new_state: bool, whole: bool, now: Now) -> str:
         if decision.x is None:
             return self.latest.void
-        lapse = self._timing.lapse(now) if self._timing else ""
+        lapse = self._timing.lapse(now, self.state.times, whole) if self._timing else ""
         broken = self._broken and f"an assumption fails: {self._broken}"
         if broken or lapse or decision.status not in (Status.PASSED, Status.FILTERED):
             self._start.interrupt()
             return f"{broken}; {lapse}" if broken and lapse else broken or lapse
-        sampled = min([channel.sampled.ros for channel in self.state.channels])
+        sampled = min(self.state.times)
         return self._start.problem(
             decision.x, self._points, decision.piece, sampled, new_state, now
         )
