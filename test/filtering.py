@@ -11,9 +11,11 @@ from problem_files import write
 from scipy import sparse
 
 from cbf_safety_filter import SafetyFilter, verify
-from cbf_safety_filter.core import barrier
+from cbf_safety_filter.core import barrier, certificate_file
+from cbf_safety_filter.core.checker import claims_of
 
 CONFIG = Path(__file__).parents[1] / "config"
+FIXTURES = Path(__file__).parent / "core"
 PROBLEMS = Path(__file__).parent / "problems"
 
 WALL = """
@@ -27,7 +29,9 @@ barriers: [{b: 1 - x, gains: [2]}]
 
 @cache
 def certificate(problem):
-    """From the text of a problem file, or its path."""
+    """From the text of a problem file, or its path, or the path of a certificate."""
+    if str(problem).endswith(".cert.json"):
+        return certificate_file.read(problem)
     with tempfile.TemporaryDirectory() as folder:
         path = write(Path(folder), problem) if isinstance(problem, str) else problem
         outcome = verify(path, timeout=90)
@@ -75,7 +79,7 @@ def exact_margin(model, piece, x, points=()):
 
 def exact_rows(model, piece, x, points=()):
     """(A, b) of the core's rows A u + b >= 0."""
-    rows = [row.poly for row in barrier.rows(model, piece.barriers)]
+    rows = [row.poly for row in claims_of(model, piece).rows]
     units = np.eye(len(model.inputs) + 1, dtype=int).tolist()
     *at_units, b = [exact_values(model, rows, x, points, u) for u in units]
     return np.column_stack(at_units) - b[:, None], b

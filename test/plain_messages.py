@@ -40,10 +40,10 @@ def scan(stamp, ranges, step=math.pi / 2):
 class Bench:
     """A supervisor on a clock that the test moves. `file` takes the example's parameter file."""
 
-    def __init__(self, example, values=(), file=False):
+    def __init__(self, example, values=(), file=False, shield=None):
         given = parameter_file.read(examples.path(f"{example}.params.yaml")) if file else {}
         if isinstance(example, str):
-            example = SafetyFilter.load(examples.path(f"{example}.cert.json"))
+            example = shield or SafetyFilter.load(examples.path(f"{example}.cert.json"))
         self.supervisor = Supervisor(example, Settings({**given, **dict(values)}))
         self.time, self.clock_offset = 100.0, 0.0
 

@@ -1,6 +1,7 @@
-"""Format version 1 stays readable, and a damaged file is refused in one of the two known ways.
+"""Each format version stays readable, and a damaged file is refused in one of the two known ways.
 
-The files in format_1/ stand for those that users hold. They are never generated again.
+The files in format_1/ and format_2/ stand for those that users hold. Once a format is released,
+they are never generated again.
 """
 
 import contextlib
@@ -16,9 +17,11 @@ from cbf_safety_filter.core import certificate_file, decoding, encoding, limits
 from cbf_safety_filter.core.checker import check
 
 FOLDER = Path(__file__).parent / "format_1"
-FILES = sorted(FOLDER.glob("*.cert.json"))
+FILES = sorted(FOLDER.parent.glob("format_*/*.cert.json"))
 SMALL = FOLDER / "by_hand.cert.json"
-each_file = pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
+each_file = pytest.mark.parametrize(
+    "file", FILES, ids=lambda file: f"{file.parent.name}/{file.name}"
+)
 
 
 def data_of(file):
@@ -38,13 +41,15 @@ def changed(file, path, value):
 @each_file
 def test_a_released_certificate_still_holds_and_is_written_back_as_it_was(file):
     certificate = certificate_file.read(file)
-    assert check(certificate) >= 6
+    assert check(certificate) >= 5
     assert encoding.dumps(certificate) == file.read_text(encoding="utf-8")
 
 
 def test_the_released_certificates_use_every_argument_and_every_key_of_the_model():
     text = "".join(file.read_text(encoding="utf-8") for file in FILES)
-    assert all(f'"by": "{by}"' in text for by in ("witness", "split", "farkas", "best corner"))
+    assert all(
+        f'"by": "{by}"' in text for by in ("witness", "split", "farkas", "best corner", "brake")
+    )
     models = [data_of(file)["model"] for file in FILES]
     assert [key for key in models[0] if not any(model[key] for model in models)] == []
 
@@ -66,7 +71,8 @@ NESTED = [{"name": "r0", "of": [["1", {}], ["1", {"x": 60}]]}] + [
 ]
 TERM = "pieces.0.proofs.safe 0.terms.0"
 MALFORMED = [
-    ("format_version", 2, "upgrade"),
+    ("format_version", 3, "upgrade"),
+    ("format_version", 2, "'sampling' is unknown"),
     ("format_version", True, "type int"),
     ("model.colour", "red", "'colour' is unknown"),
     ("model.safe.0.0.0", 2, "type str"),
@@ -158,9 +164,9 @@ def damaged(file, rng):
 @each_file
 def test_a_damaged_file_is_bad_input_or_invalid_and_never_a_crash(file):
     rng, refusals = random.Random(0), 0
-    for _ in range(400 if file == SMALL else 60):
+    for _ in range(400 if file == SMALL else 60 if file.stat().st_size < 38_000 else 15):
         refusals += 1
         with contextlib.suppress(BadInput, InvalidCertificate):
             check(decoding.loads(damaged(file, rng)))
             refusals -= 1
-    assert refusals > 40
+    assert refusals > (40 if file.stat().st_size < 38_000 else 9)

@@ -4,13 +4,14 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from filtering import certificate
+from filtering import FIXTURES, certificate
 from problem_files import cart
 
 from cbf_safety_filter import BadInput, InvalidCertificate
-from cbf_safety_filter.core.barrier import Barrier, Rate, linear_gain, links, rows
+from cbf_safety_filter.core.barrier import Barrier, linear_gain, links, rows
 from cbf_safety_filter.core.certificate import BestCorner, Farkas, Split, Witness
 from cbf_safety_filter.core.checker import check
+from cbf_safety_filter.core.format_1 import Rate
 from cbf_safety_filter.core.interval import Interval
 from cbf_safety_filter.core.model import Limits, Relation, Timing
 from cbf_safety_filter.core.polynomial import Poly
@@ -28,6 +29,8 @@ SAMPLED = cart(
     barriers="{any_of: [[{b: 1 - x, gains: [1, 2]}, {b: 0.8 - v, gains: [2]}],"
     " [{b: -x, gains: [0.5, 2]}, {b: 1.5 - v, gains: [2]}]]}",
 )
+OLD = FIXTURES / "format_1/sampled.cert.json"
+OLD_CART = FIXTURES / "format_1/windy_cart.cert.json"
 LIDAR = """
 states: [x]
 inputs: {a: [-1, 1]}
@@ -64,7 +67,8 @@ def barrier_with(index, **changes):
 
 def sampling_with(**changes):
     def change(c):
-        return barrier_with(0, sampling=replace(c.pieces[0].barriers[0].sampling, **changes))(c)
+        first, *others = c.pieces[0].sampling
+        return piece_with(sampling=(replace(first, **changes), *others))(c)
 
     return change
 
@@ -88,15 +92,15 @@ CHANGES = {
     "no piece": (WALL, lambda c: replace(c, pieces=())),
     "another witness": (WALL, piece_with(arguments=(Witness({"a": Poly()}),))),
     "the best corner for two rows": (WALL, piece_with(arguments=(BestCorner(),))),
-    "a timing without bounds": (WALL, model_with(timing=Timing(ONE / 100))),
-    "a slower loop": (SAMPLED, model_with(timing=Timing(ONE, ONE / 100))),
-    "a longer delay": (SAMPLED, model_with(timing=Timing(ONE / 100, ONE))),
+    "a timing without a manoeuvre": (WALL, model_with(timing=Timing(ONE / 100))),
     "a stronger wind": (SAMPLED, model_with(disturbances={"wind": Interval(-ONE, ONE)})),
     "an unbounded input in a loop": (SAMPLED, model_with(inputs={"a": Limits(-ONE)})),
-    "no allowance for the drift": (SAMPLED, sampling_with(drift=Rate(0 * ONE))),
-    "a negative allowance": (SAMPLED, sampling_with(drift=Rate(-ONE))),
-    "no entry levels": (SAMPLED, sampling_with(entry=())),
-    "low entry levels": (SAMPLED, sampling_with(entry=(HAIR, HAIR))),
+    "format 1: a slower loop": (OLD, model_with(timing=Timing(ONE, ONE / 100))),
+    "format 1: a longer delay": (OLD, model_with(timing=Timing(ONE / 100, ONE))),
+    "format 1: no allowance for the drift": (OLD_CART, sampling_with(drift=Rate(0 * ONE))),
+    "format 1: a negative allowance": (OLD, sampling_with(drift=Rate(-ONE))),
+    "format 1: no entry levels": (OLD, sampling_with(entry=())),
+    "format 1: low entry levels": (OLD, sampling_with(entry=(HAIR,))),
     "a span that the angle leaves": (SWING, piece_with(spans={"x": Interval(-HAIR, HAIR)})),
     "a denominator with a zero": (SWING, model_with(reciprocals={"1/(2 + x)": x})),
 }

@@ -184,7 +184,7 @@ def test_a_margin_too_small_for_a_float_keeps_its_sign():
 
 
 def test_a_state_driven_at_the_boundary_for_ever_never_rounds_across_it():
-    shield, x = proved(WALL.replace("1 - x", "0.7 - x") + "timing: {period: 0.3}"), -0.123
+    shield, x = proved(WALL.replace("1 - x", "0.7 - x")), -0.123
     for _ in range(500):
         x += 0.3 * shield.step([x], [1.0]).u[0]
         assert Fraction(x) < Fraction(7, 10)
@@ -192,7 +192,7 @@ def test_a_state_driven_at_the_boundary_for_ever_never_rounds_across_it():
 
 
 def test_a_state_driven_at_the_boundary_settles_where_floats_decide_its_sign(monkeypatch):
-    shield, x = proved(WALL), 0.0
+    shield, x = proved(WALL), 0.01
     monkeypatch.setattr(Model, "enclose", None)  # a hundred times slower than a step
     for _ in range(500):
         x += 0.1 * shield.step([x], [1.0]).u[0]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from filtering import (
     CONFIG,
+    FIXTURES,
     PROBLEMS,
     WALL,
     certificate,
@@ -56,6 +57,7 @@ FENCED = (
     (CONFIG / "turtlebot3.yaml")
     .read_text()
     .replace("barriers:", "barriers:\n  - {b: 1.5 - x, gains: [1]}")
+    .replace("timing:", "# timing:")
 )
 KINDS = {
     "high order": (FREE_CART, 1.5),
@@ -65,7 +67,8 @@ KINDS = {
     "assumptions": (PROBLEMS / "verify/cruise_control.yaml", 12.0),
     "division": (DIVISION, 1.2),
     "disturbances": (WIND, 1.0),
-    "timing, points and a fence": (FENCED, 1.7),
+    "points and a fence": (FENCED, 1.7),
+    "format 1, with timing and points": (FIXTURES / "format_1/turtlebot3.cert.json", 1.7),
 }
 
 
@@ -110,12 +113,15 @@ def test_the_filter_matches_an_independent_solver(kind):
 def fallbacks_meet_the_rows(shield, spread, monkeypatch):
     monkeypatch.setattr(qp, "solve", lambda *arguments: None)
     model, (low, high) = shield.model, limits(shield.model)
-    for x, nominal, points, _ in cases(shield, spread, 15):
+    used = 0
+    for x, nominal, points, _ in cases(shield, spread, 80):
         result = shield.step(x, nominal, points)
-        assert (result.status, result.route) == ("filtered", Route.FALLBACK)
+        used += result.route is Route.FALLBACK
+        assert result.route is Route.FALLBACK or np.allclose(result.u, np.clip(nominal, low, high))
         a, b = exact_rows(model, shield.certificate.pieces[result.piece], x, points)
         assert (a @ result.u + b >= -1e-11).all()
         assert (low <= result.u).all() and (result.u <= high).all()
+    assert used
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -177,14 +183,22 @@ def test_a_piece_is_not_used_on_its_very_boundary_while_another_holds_the_state(
     assert [shield.step([x], [1]).piece for x in (0.001, 0)] == [0, 1]
 
 
-def test_with_latency_a_piece_is_entered_only_at_its_entry_level():
+def test_with_latency_a_piece_is_entered_only_where_no_command_in_flight_can_leave_it():
     shield = proved(SAMPLED_LANES)
-    level = float(shield.certificate.pieces[1].barriers[0].sampling.entry[0])
     assert shield.step([0.85, 2.0], [1, 0]).piece == 0
-    shallow, deep = [0.85, 0.9 - 0.9 * level], [0.85, 0.9 - 1.1 * level]
+    shallow, deep = [0.85, 0.9 - 0.019], [0.85, 0.9 - 0.021]  # 20 ms at 1 m/s
     assert shield.step(shallow, [1, 0]).status == "filtered"
     result = shield.step(deep, [1, 0])
     assert (result.status, result.piece) == ("passed", 1)
     assert shield.step(shallow, [1, 0]).piece == 1
     assert shield.step([np.nan, 0], [1, 0]).status == "fault"
     assert shield.step(shallow, [1, 0]).piece == 1
+
+
+def test_in_format_1_a_piece_is_entered_only_at_its_entry_level():
+    shield = proved(FIXTURES / "format_1/late_lanes.cert.json")
+    level = float(shield.certificate.pieces[1].sampling[0].entry[0])
+    assert shield.step([0.85, 2.0], [1, 0]).piece == 0
+    assert shield.step([0.85, 0.9 - 0.9 * level], [1, 0]).status == "filtered"
+    result = shield.step([0.85, 0.9 - 1.1 * level], [1, 0])
+    assert (result.status, result.piece) == ("passed", 1)

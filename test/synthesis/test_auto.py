@@ -35,11 +35,17 @@ def test_a_state_that_has_no_bearing_on_safety_is_left_free(tmp_path):
     assert found.margin([0, 0, 1e9]) == found.margin([0, 0, 0]) > 0
 
 
-def test_a_sampled_loop_in_a_wind_gets_a_gain_that_suits_it(tmp_path):
+def test_a_sampled_loop_in_a_wind_keeps_most_of_the_set_and_settles_at_the_wall(tmp_path):
     windy = {"disturbances": "{wind: [-0.2, 0.2]}", "dynamics": "{x: v, v: a + wind}"}
     found, outcome = shield(tmp_path, timing="{period: 0.05, latency: 0.02}", **windy)
-    gains = [b.gains[-1] for piece in found.certificate.pieces for b in piece.barriers]
-    assert max(gain.evaluate({"s": 0.07}) for gain in gains) < 0.4 and outcome.volume > 1
+    x, v, held, commands = 0.0, 0.0, 0.0, []
+    for _ in range(200):
+        commands.append(found.step([x, v], [1.0]).u[0])
+        for a, seconds in ((held + 0.2, 0.02), (commands[-1] + 0.2, 0.03)):
+            x, v = x + v * seconds + a * seconds**2 / 2, v + a * seconds
+        held = commands[-1]
+    assert outcome.volume > 2.5 and 0.75 < x < 1
+    assert commands[-20:] == pytest.approx([-0.2] * 20, abs=0.01)
 
 
 def test_independent_axes_get_the_product_of_their_sets(tmp_path):

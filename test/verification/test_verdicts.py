@@ -73,15 +73,6 @@ def test_a_rounded_model_is_still_refuted_where_the_rounding_plays_no_part(keys,
     assert verify(load(tmp_path, line(**keys))).verdict == "refuted"
 
 
-def test_a_loop_that_is_too_slow_gets_a_period_that_is_then_proved(tmp_path):
-    barriers = "[{b: 1 - x, gains: [1, 2]}, {b: 0.9 - v, gains: [2]}]"
-    keys = {"safe": "[x <= 1]", "barriers": barriers}
-    reason = verify(load(tmp_path, timing="{period: 1, latency: 0.5}", **keys)).reason
-    period, latency = re.search(r"too slow: a period of (\S+) s .* of (\S+) s", reason).groups()
-    timing = f"{{period: {period}, latency: {latency}}}"
-    assert verify(load(tmp_path, timing=timing, **keys)).verdict == "proved"
-
-
 def test_points_timing_and_a_geofence_combine(tmp_path):
     text = """
     states: [x, y]

@@ -1,7 +1,9 @@
 import math
 import random
 
+import filtering
 import pytest
+from filtering import FIXTURES
 from plain_messages import Bench, Fields, header, numbers, odometry, scan, twist
 
 from cbf_safety_filter import SafetyFilter, verify
@@ -61,9 +63,8 @@ def test_only_under_timing_does_each_state_get_a_command(proved):
         assert bench.send("state", numbers(0.1), after=0.01).send is sends
 
 
-def test_a_union_under_timing_is_filtered_only_on_a_fresh_state(proved):
-    pieces = "barriers: {any_of: [[{b: 1 - x, gains: [2]}], [{b: 0.5 - x, gains: [4]}]]}\n"
-    bench = Bench(proved(WALL + pieces + "inputs: {u: [-1, 1]}\ntiming: {period: 0.1}"))
+def test_a_union_of_format_1_is_filtered_only_on_a_fresh_state():
+    bench = Bench(filtering.proved(FIXTURES / "format_1/lanes.cert.json"))
     bench.send("state", numbers(0))
     assert bench.send("cmd_nominal", numbers(0.5), after=0.01) is None
     assert bench.send("state", numbers(0), after=0.01).u == [0.5]

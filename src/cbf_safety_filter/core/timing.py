@@ -33,6 +33,12 @@ def covered(timing: Timing) -> Timing:
     return Timing(timing.period, timing.latency or timing.period / 10)
 
 
+def guard_gain(timing: Timing) -> Fraction:
+    """g in the filter's check. Any below 1/T is safe, but a late loop rings near that."""
+    loop = covered(timing)
+    return Fraction(4, 5) / (loop.age + 2 * loop.latency)
+
+
 def free_flow(model: Model, p: Poly) -> Poly:
     """d/dt p under an input and a disturbance that are fresh variables."""
     fresh = {name: Poly.variable(RESERVED + name) for name in (*model.inputs, *model.disturbances)}

@@ -44,12 +44,13 @@ _Harm = tuple[Number, Number]  # how fast a quantity can fall, and how fast it c
 class Bound(NamedTuple):
     """Each number is a float, or for a sensed link an array with an entry for each point.
 
-    `rates(*span, *earlier)` lists the coefficients of L: for commands in `span`, after others for
-    the same sample in `earlier`.
+    `slopes` lists the G_j. `rates(*span, *earlier)` lists the coefficients of L: for commands in
+    `span`, after others for the same sample in `earlier`.
     """
 
     level: Any
     fall: Any
+    slopes: Any
     rates: Callable[..., Any]
 
 
@@ -100,7 +101,9 @@ class LinkBounds:
             losses.append(self._losses(spreads[1:], harms))
         if points is None:
             level, fall = _level_and_fall(values[0], doubts[0], self._flight, self._seconds)
-            self._function = sheet.function([level, fall], _rates(values[0], losses[0]))
+            self._function = sheet.function(
+                [level, fall, *values[0][1:]], _rates(values[0], losses[0])
+            )
         else:
             first = [v for line in (*values, *doubts) for v in line]
             self._function = sheet.function(first, [v for line in losses for v in line])
@@ -119,7 +122,7 @@ class LinkBounds:
         """`flight` is the span of the inputs for the first `seconds`, measured from `about`."""
         found, later = self._function(x, radii, shift, *flight, [seconds])
         if self._points is None or points is None:
-            return Bound(found[0], found[1], later)
+            return Bound(found[0], found[1], found[2:], later)
         monomials = self._points.monomials(x, points, factors=self._factors)
         sizes, count, found = np.abs(monomials), len(self.basis), np.array(found)
         values = found[: -2 * count].reshape(count, -1).T.dot(monomials)
@@ -129,7 +132,7 @@ class LinkBounds:
         def rates(*spans: list[float]) -> np.ndarray:
             return plain - np.array(later(*spans)).reshape(count, -1).T.dot(sizes)
 
-        return Bound(*_level_and_fall(values, doubts, flight, seconds), rates)
+        return Bound(*_level_and_fall(values, doubts, flight, seconds), values[1:], rates)
 
     def _affine(self, p: Poly, prefix: str) -> list[Poly]:
         """The coefficients of (1, u - about)."""

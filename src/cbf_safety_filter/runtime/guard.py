@@ -6,6 +6,9 @@ the `room` that is left of the link when the first command for this sample start
     u passes if L(u) >= -gain*max(room, 0),    where gain < 1/T.
 
 So the link either does not fall, or cannot fall to zero.
+
+A second row, on psi' at the sample, stops the robot while some room is left. It is not needed for
+safety. Without it, a robot pressed into a corner would have no room to pay for the way out.
 """
 
 from __future__ import annotations
@@ -13,6 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +34,7 @@ from .formulas import positive, total
 from .inputs import Inputs
 from .reach import Reach
 
-_BOLDNESS = 0.8
-"""The gain is this over T + 2*latency. Any below 1/T is safe, but a late loop rings near that."""
-
+_HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
 _FAR = 2.0  # over gain*T: a link that many times what it can lose would pass the check anyway
 
 
@@ -58,7 +60,7 @@ class Guard:
         assert model.timing
         loop, box = timing.covered(model.timing), Inputs.of(model)
         self.latency, self.age = to_float(loop.latency), to_float(loop.age)
-        self._share = _BOLDNESS * self.age / (self.age + 2 * self.latency)  # gain*T
+        self._share = to_float(timing.guard_gain(model.timing) * loop.age)
         group_of = {row.link: g for g, (group, _) in enumerate(groups) for row in group.rows}
         brakes = {g: k for g, (_, k) in enumerate(groups) if isinstance(k, Brake)}
         watched = [link.poly for link in group_of]
@@ -198,25 +200,24 @@ class Window:
         offset, m = _offset(u, self._about) if self.near else [], len(u)
         sides = [(j, 1.0) if value >= 0 else (m + j, -1.0) for j, value in enumerate(offset)]
         for near in self.near:
-            row = self._row(near.bound, offset, sides)
-            passes = total(a * value for a, value in zip(row, offset, strict=False)) + row[-1] >= 0
-            passes |= holding and near.bound.level < 0
-            if passes is True or (passes is not False and passes.all()):
-                continue
-            if wider != 1:
-                row = self._row(near.bound, [wider * value for value in offset], sides)
-            row[-1] = row[-1] - total(a * c for a, c in zip(row, self._about, strict=False))
-            yield near, np.array(row)[:, None] if near.points is None else np.array(row)[:, ~passes]
+            for kind, row in enumerate(self._rows(near.bound, offset, sides)):
+                passes = total(map(mul, row, offset)) + row[-1] >= 0
+                passes |= holding and near.bound.level < 0
+                if passes is True or (passes is not False and passes.all()):
+                    continue
+                if wider != 1:
+                    row = self._rows(near.bound, [wider * value for value in offset], sides)[kind]
+                columns = np.array([*row[:-1], row[-1] - total(map(mul, row, self._about))])
+                yield near, columns[:, None] if near.points is None else columns[:, ~passes]
 
     def slacks(self) -> dict[int, float]:
         """For the input that the bounds are about: each group's lowest row, which must be >= 0."""
         zeros, found = [0.0] * len(self._about), dict[int, float]()
         for near in self.near:
-            (row,) = self._row(near.bound, zeros, ())
-            lowest = row if near.points is None else float(row.min())
-            found[near.group] = min(found.get(near.group, math.inf), lowest)
-            if math.isnan(lowest):
-                found[near.group] = -math.inf
+            for row in self._rows(near.bound, zeros, ()):
+                lowest = row[-1] if near.points is None else float(row[-1].min())
+                lowest = -math.inf if math.isnan(lowest) else lowest
+                found[near.group] = min(found.get(near.group, math.inf), lowest)
         return found
 
     def may_enter(self) -> bool:
@@ -229,10 +230,10 @@ class Window:
                 return False
         return True
 
-    def _row(
+    def _rows(
         self, bound: Bound, offset: list[float], sides: Sequence[tuple[int, float]]
-    ) -> list[Any]:
-        """The check, for commands on the same sides of the manoeuvre as this one."""
+    ) -> tuple[list[Any], list[Any]]:
+        """The check, for commands on the same sides of `about` as this one; and the second row."""
         low, high = self._earlier
         span = [*map(min, low, offset)], [*map(max, high, offset)]
         rates, room = bound.rates(*span, low, high), bound.level - bound.fall
@@ -241,10 +242,10 @@ class Window:
             allowed = allowed - positive(
                 allowed - self._share / (1 - self._share) * self._left(room, rates)
             )
-        return [
-            *(rates[line] * sign for line, sign in sides),
-            rates[-1] + positive(allowed) / self._age,
-        ]
+        check = [rates[line] * sign for line, sign in sides]
+        check.append(rates[-1] + positive(allowed) / self._age)
+        spare = positive(room - _HOLD * bound.fall) * (self._share / self._age)
+        return check, [*bound.slopes[1:], bound.slopes[0] + spare]
 
     def _left(self, room: Any, rates: Any) -> Any:
         """The room, less what the earlier commands for this sample can take from it."""

@@ -13,9 +13,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ..core.barrier import GAIN_VARIABLE
-from ..core.model import Timing
+from ..core.model import Model, Timing
 from ..core.polynomial import Poly, number_text
+from ..core.timing import guard_gain
 from ..specification import Candidate
+from .wording import number
 
 Union = Sequence[Sequence[Candidate]]
 _Test = Callable[[Union], bool]
@@ -72,6 +74,21 @@ def other_gains(union: Union, likely: _Test, proved: _Test, progress: Progress) 
             cause = "last gain is too low" if last else "gain before the last is too high"
             return f"A {cause} for this loop. It is proved with {listed}"
     return None
+
+
+def capped_gains(model: Model, union: Union) -> str:
+    """A remark on last gains that are higher than the filter can use in this loop."""
+    if model.timing is None:
+        return ""
+    most = guard_gain(model.timing)
+    given = (c.gains[-1] for piece in union for c in piece if c.gains)
+    highest = max((g.derivative(GAIN_VARIABLE).constant for g in given), default=Fraction(0))
+    if highest <= most:
+        return ""
+    return (
+        f". The gain {number(highest)} is more than this loop bears, so near the edge the filter "
+        f"uses {number(most, 2)}"
+    )
 
 
 def _nearest(

@@ -16,7 +16,7 @@ from ..core.model import Model, Timing
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
-from .advice import faster_loop, other_gains
+from .advice import capped_gains, faster_loop, other_gains
 from .chart import natural_chart
 from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
@@ -47,9 +47,9 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
         raise BadInput("the problem has no `barriers` to verify; `cbf synthesize` finds some")
     model = problem.model
     try:
-        return accepted(
-            Certificate(model, prove_union(model, problem.barriers, deadline, progress))
-        )
+        pieces = prove_union(model, problem.barriers, deadline, progress)
+        outcome = accepted(Certificate(model, pieces))
+        return replace(outcome, reason=outcome.reason + capped_gains(model, problem.barriers))
     except Refuted as refuted:
         if doubt := _doubt(problem, refuted.violation):
             return Outcome(Verdict.UNKNOWN, f"{refuted}. That is no refutation, as {doubt}")

@@ -1,0 +1,82 @@
+"""The drives of problems/field/expected.yaml, on a plant that shares no code with the product."""
+
+import math
+from functools import cache
+
+import numpy as np
+import yaml
+from filtering import PROBLEMS
+
+EXPECTED = yaml.safe_load((PROBLEMS / "field/expected.yaml").read_text())
+_FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "pi", "abs")}
+_FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum}
+_SPACING, _STEPS = 0.02, 4
+
+
+class Robot:
+    """A problem file, read as Python."""
+
+    def __init__(self, name):
+        self.file = file = yaml.safe_load((PROBLEMS / f"field/{name}.yaml").read_text())
+        self.scope = dict(_FUNCTIONS)
+        for key, text in file.get("parameters", {}).items():
+            self.scope[key] = self.value(text, {})
+
+    def value(self, text, values):
+        return eval(_compiled(str(text)), self.scope, values)
+
+    def values(self, x, u=()):
+        return dict(zip([*self.file["states"], *self.file["inputs"]], [*x, *u], strict=False))
+
+    def advance(self, x, u, seconds):
+        def f(x):
+            values = self.values(x, u)
+            return np.array(
+                [self.value(self.file["dynamics"][s], values) for s in self.file["states"]]
+            )
+
+        h = seconds / _STEPS
+        for _ in range(_STEPS):
+            k2 = f(x + h / 2 * (k1 := f(x)))
+            k4 = f(x + h * (k3 := f(x + h / 2 * k2)))
+            x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+        return x
+
+    def is_safe(self, x, points):
+        values = self.values(x) | dict(zip(self.file.get("points", ()), points.T, strict=False))
+        return all(np.all(self.value(relation, values)) for relation in self.file["safe"])
+
+
+@cache
+def _compiled(text):
+    return compile(text.replace("^", "**"), text, "eval")
+
+
+def wall_points(walls, size):
+    lines = [
+        np.linspace(wall[:2], wall[2:], round(math.dist(wall[:2], wall[2:]) / _SPACING) + 1)
+        for wall in walls
+    ]
+    return np.pad(np.vstack([np.empty((0, 2)), *lines]), ((0, 0), (0, max(size - 2, 0))))
+
+
+def missed_legs(shield, name, drive):
+    """The relations that fail at the ends of their legs. Every step must be safe and guaranteed."""
+    robot, plan = Robot(name), EXPECTED[name]["drives"][drive]
+    file, missed = robot.file, []
+    period, latency = file["timing"]["period"], file["timing"]["latency"]
+    start = plan.get("start", file["contains"][0])
+    x = np.array([float(robot.value(start.get(s, 0), {})) for s in file["states"]])
+    points = wall_points(plan.get("walls", ()), len(file.get("points", ())))
+    held = np.zeros(len(file["inputs"]))
+    shield.reset()
+    for seconds, nominal, relation in plan["legs"]:
+        for _ in range(int(seconds / period)):
+            wanted = [robot.value(nominal.get(u, 0), robot.values(x)) for u in file["inputs"]]
+            result = shield.step(x, wanted, points if "points" in file else None)
+            assert result.status in ("passed", "filtered") and robot.is_safe(x, points)
+            x = robot.advance(robot.advance(x, held, latency), result.u, period - latency)
+            held = result.u
+        if not robot.value(relation, robot.values(x)):
+            missed.append((relation, x))
+    return missed
