@@ -19,6 +19,7 @@ from cbf_safety_filter.core.interval import Interval
 from cbf_safety_filter.core.model import Limits, Model, Timing
 from cbf_safety_filter.core.polynomial import Poly
 from cbf_safety_filter.runtime import Route
+from cbf_safety_filter.runtime.piece import FloatPiece
 
 STATES, ONE = ("x", "y", "z"), Fraction(1)
 KINDS = list(itertools.product((False, True), (False, True), (False, True), (None, 1, 2)))
@@ -185,3 +186,28 @@ def test_a_link_never_falls_below_zero_under_a_command_that_the_guard_has_passed
                 assert not (acting & (psi[1:] < 0) & (psi[1:] < psi[:-1] - 1e-12)).any()
                 close += (psi < 0.05).any()
     assert close >= 3
+
+
+@pytest.mark.parametrize(("windy", "calls"), [*itertools.product((0, 1), (1, 3))])
+def test_the_bounds_of_the_guard_hold_along_every_run_and_are_not_idle(windy, calls, monkeypatch):
+    monkeypatch.setattr("cbf_safety_filter.runtime.guard._FAR", 1e30)  # so that each link has them
+    random, gaps = np.random.default_rng(calls + 10 * windy), []
+    for _ in range(6):
+        given = random_certificate(random, False, False, windy, 2)
+        model, guard = given.model, FloatPiece(given.model, given.pieces[0], 0).guard
+        for x in random.uniform(-1, 1, (3, 3)):
+            commands = random.uniform(-1, 2, (calls, len(model.inputs)))
+            about = random.choice([commands[-1], 0 * commands[-1]])
+            offsets, run = commands - about, list(courses(model, x, list(commands), random))
+            before = offsets[:-1] if calls > 1 else 0 * offsets
+            spans = [
+                f(part, axis=0).tolist() for part in (offsets, before) for f in (np.min, np.max)
+            ]
+            parts = np.maximum([*offsets[-1], *-offsets[-1], 1], 0)
+            for near in guard.windows(x.tolist(), None, None)(about.tolist()).near:
+                psi, rate = near.link.poly, model.flow(near.link.poly)
+                early = min(floats(psi, values).min() for values, _ in run[:9])
+                least = min(floats(rate, v)[acting].min(initial=np.inf) for v, acting in run)
+                assert early >= near.bound.level - near.bound.fall - 1e-9
+                gaps.append(least - parts @ near.bound.rates(*spans))
+    assert min(gaps) >= -1e-9 and np.median(gaps) < 1

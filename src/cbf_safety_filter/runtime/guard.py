@@ -28,11 +28,11 @@ from ..core.model import Model
 from ..core.obligations import Group
 from ..core.polynomial import Poly
 from .bounds import Bound, LinkBounds, Span
-from .enclosure import Enclosures
 from .evaluation import Centre, to_float
 from .formulas import positive, total
 from .inputs import Inputs
 from .reach import Reach
+from .screen import Screen
 
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
 _FAR = 2.0  # over gain*T: a link that many times what it can lose would pass the check anyway
@@ -81,14 +81,16 @@ class Guard:
         self._families = []
         for sensed in (False, True):
             if links := [link for link in group_of if link.poly.mentions(model.points) == sensed]:
-                screen = Enclosures(model, [link.poly for link in links], reach.names, centre)
-                table, members, floors = screen.table if sensed else None, [], []
-                for link in links:
-                    brake = brakes.get(group_of[link])
-                    bounds = LinkBounds(model, link, brake, about, reach, centre, table)
+                members, owners = [], [brakes.get(group_of[link]) for link in links]
+                floors = [
+                    to_float(timing.ceiling(model, link, brake, loop.age)) if brake else 0.0
+                    for link, brake in zip(links, owners, strict=True)
+                ]
+                screen = Screen(model, [link.poly for link in links], floors, reach.names, centre)
+                for link, brake in zip(links, owners, strict=True):
+                    bounds = LinkBounds(model, link, brake, about, reach, centre, screen.points)
                     members.append((bounds, group_of[link]))
-                    floors.append(timing.ceiling(model, link, brake, loop.age) if brake else 0)
-                self._families.append((screen, sensed, members, np.array(floors, float)[:, None]))
+                self._families.append((screen, members))
 
     def windows(
         self, x: list[float], points: np.ndarray | None, earlier: Span | None
@@ -100,7 +102,7 @@ class Guard:
         if (radii := self._reach(x, *self._motion, self.age)) is None:
             return None
         if not (suspects := self._suspects(x, points, radii, _FAR / self._share)):
-            return lambda u: _CLEAR
+            return all_clear
 
         def window(u: list[float]) -> Window:
             about = self._about(u)
@@ -140,22 +142,11 @@ class Guard:
         self, x: list[float], points: np.ndarray | None, radii: list[float], factor: float
     ) -> list[tuple[LinkBounds, int, np.ndarray | None]]:
         """The links that are not above `factor` times what they can lose, and their reserve."""
-        found: list[tuple[LinkBounds, int, np.ndarray | None]] = []
-        for screen, sensed, members, floors in self._families:
-            if not sensed:
-                values, spreads = screen(x, radii)
-                far = values > factor * spreads + floors
-                for i in (~far).nonzero()[0].tolist():
-                    bounds, group = members[i]
-                    found.append((bounds, group, None))
-            elif points is not None:
-                values, spreads = screen(x, radii)
-                monomials = screen.table.monomials(x, points)
-                far = values.dot(monomials) > (factor * spreads).dot(np.abs(monomials)) + floors
-                for member, line in zip(members, ~far, strict=True):
-                    if len(which := line.nonzero()[0]):
-                        found.append((*member, which))
-        return found
+        return [
+            (members[index][0], members[index][1], which)
+            for screen, members in self._families
+            for index, which in screen(x, points, radii, factor)
+        ]
 
     def _near(
         self,
@@ -257,6 +248,11 @@ class Window:
 
 
 _CLEAR = Window([], [], None, 1.0, 0.0)
+
+
+def all_clear(u: list[float]) -> Window:
+    """Where no link needs the check."""
+    return _CLEAR
 
 
 def _is_constant(k: Argument) -> bool:

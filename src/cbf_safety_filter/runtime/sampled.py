@@ -11,14 +11,15 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from . import qp
 from .bounds import Span
 from .evaluation import ROUNDING
-from .guard import Window
+from .guard import Near, Window, all_clear
 from .inputs import Inputs
 from .piece import Place
 from .result import Choice, Route
@@ -48,9 +49,15 @@ class Sampled:
         _, piece, _, self._rows = place
         self._piece, self._x, self._points = piece, x, points
         self._nominal, self._inputs = nominal, inputs
-        self._manoeuvre = piece.proved_inputs(x, nominal)
-        self._windows = piece.guard.windows(x, points, sent)
-        self._window = self._windows(self._manoeuvre) if self._windows else None
+        self._windows = windows = piece.guard.windows(x, points, sent)
+        self._window = None
+        if windows:
+            needed = windows is not all_clear and piece.guard.drifts
+            self._window = windows(self._manoeuvre if needed else nominal)
+
+    @cached_property
+    def _manoeuvre(self) -> list[float]:
+        return self._piece.proved_inputs(self._x, self._nominal)
 
     def may_enter(self) -> bool:
         return self._window is not None and self._window.may_enter()
@@ -61,12 +68,12 @@ class Sampled:
             return self._confirmed(self._manoeuvre, (), Route.MANOEUVRE)
         wanted, active, route = proposal
         barriers = self._piece.barriers_of(active, self._points) if active else ()
-        if not self._window.near or next(self._window.broken(wanted), None) is None:
+        if not self._window.near or not (broken := list(self._window.broken(wanted))):
             return wanted, barriers, route
         slacks = self._windows(wanted).slacks() if self._piece.guard.drifts else {}
         if slacks and min(slacks.values()) >= 0:
             return wanted, barriers, route
-        u, blamed, route, held = self._passing(self._window, wanted, solver)
+        u, blamed, route, held = self._passing(self._window, wanted, broken, solver)
         if slacks and (nearer := self._nearer(self._windows, u, wanted, slacks, held)) != u:
             u, route = nearer, Route.LINE
         return self._confirmed(u, {*barriers, *blamed}, route)
@@ -90,15 +97,20 @@ class Sampled:
         return good
 
     def _passing(
-        self, window: Window, u: list[float], solver: Solver
+        self,
+        window: Window,
+        u: list[float],
+        broken: Iterable[tuple[Near, np.ndarray]],
+        solver: Solver,
     ) -> tuple[list[float], set[int], Route, set[int]]:
         """An answer, the barriers to blame, its route, and the groups that hold their manoeuvre."""
         cuts: dict[int, list[np.ndarray]] = {}
         blamed, held, route = set[int](), set[int](), Route.ONE_ROW
         for attempt in itertools.count():  # past the last round, each failing group is held
-            wider = _ROUNDS[min(attempt, len(_ROUNDS) - 1)]
+            if attempt:
+                broken = window.broken(u, _ROUNDS[min(attempt, len(_ROUNDS) - 1)])
             failing = set()
-            for near, columns in window.broken(u, wider):
+            for near, columns in broken:
                 if near.group not in held:
                     failing.add(near.group)
                     blamed.add(near.link.barrier)

@@ -83,6 +83,8 @@ class Drift:
         width = least
         for _ in range(8):
             needed = self.bound([fall], (*facts, cut + width, -cut))
+            if needed == 0:  # the band may be empty, which is harder to prove than a wider bound
+                needed = self.bound([fall], facts)
             if needed is None or needed <= width:
                 return None if needed is None else width
             width = significant(needed * Fraction(PADDING), 3)
