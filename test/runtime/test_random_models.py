@@ -145,7 +145,8 @@ def courses(model, x, commands, random, count=64, steps=28):
     wind = random.choice([-0.2, 0.1], count)
 
     def named(x):
-        lifted = {"sin(x)": np.sin(x[0]), "cos(y)": np.cos(x[1]), "d": wind}
+        lifted = {f"{f.__name__}({STATES[i]})": f(x[i]) for f in (np.sin, np.cos) for i in (0, 1)}
+        lifted["d"] = wind
         return dict(zip(STATES, x, strict=True)) | lifted | dict(zip(model.inputs, u, strict=True))
 
     def f(x):
