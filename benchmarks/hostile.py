@@ -19,7 +19,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1")  # must be set before numpy is impor
 import numpy as np  # noqa: E402
 from hostile_loop import ROUNDING, Attack  # noqa: E402
 from hostile_plants import PLANTS, Spheres  # noqa: E402
-from spheres import RADIUS, sphere_centres, sphere_problem  # noqa: E402
+from spheres import RADIUS, SIZES, TIMING, sphere_centres, sphere_problem  # noqa: E402
 
 from cbf_safety_filter import SafetyFilter, synthesize, verify  # noqa: E402
 
@@ -36,8 +36,6 @@ FILES = {
     "config": ("joint", "mujoco_pendulum", "mobile_base", "turtlebot3"),
 }
 SYNTHESIZED = ("slow_base", "cart_10hz", "cart_50hz", "windy_cart")
-SPHERES = ((1, 1), (2, 8), (7, 40), (7, 400))
-SPHERE_TIMING = "\ntiming: {period: 0.01, latency: 0.002}\n"
 FORMAT_1 = ("joint", "turtlebot3", "windy_cart", "late_point")
 
 
@@ -57,10 +55,10 @@ def cases(folder):
     for place, names in FILES.items():
         for name in names:
             yield name, proved(ROOT / place / f"{name}.yaml", folder), PLANTS[name]
-    for inputs, count in SPHERES:
+    for inputs, count in SIZES:
         centres = sphere_centres(inputs, count, np.random.default_rng(count))
         problem = folder / f"spheres_{inputs}x{count}.yaml"
-        problem.write_text(sphere_problem(centres) + SPHERE_TIMING)
+        problem.write_text(sphere_problem(centres) + TIMING)
         yield f"spheres, {inputs} x {count}", proved(problem, folder), Spheres(centres, RADIUS)
     for name in FORMAT_1:
         yield f"{name}, format 1", ROOT / f"test/core/format_1/{name}.cert.json", PLANTS[name]

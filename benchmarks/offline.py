@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from scipy.stats import qmc
-from spheres import sphere_centres, sphere_problem
+from spheres import SIZES, TIMING, sphere_centres, sphere_problem
 
 from cbf_safety_filter import SafetyFilter
 
@@ -89,14 +89,25 @@ def verification(_):
         yield row(right and seconds < 10, f"`{name}`", found, f"{seconds:.1f}")
 
 
+def manoeuvres(_):
+    table("Problem with `timing`", "Verdict", "Seconds")
+    for name, wanted in yaml.safe_load((PROBLEMS / "timing/expected.yaml").read_text()).items():
+        output, seconds, _ = cbf("verify", PROBLEMS / f"timing/{name}.yaml", "--json")
+        yield row(verdict(output) == wanted, f"`{name}`", verdict(output), f"{seconds:.1f}")
+
+
 def spheres(folder):
-    table("Spheres in 7 dimensions", "Verdict", "Seconds")
-    for count in (50, 100, 200, 400):
-        path = folder / "spheres.yaml"
-        path.write_text(sphere_problem(sphere_centres(7, count, np.random.default_rng(count))))
+    table("Inputs x spheres", "`timing`", "Verdict", "Seconds")
+    plain = [((7, count), "") for count in (50, 100, 200, 400)]
+    for (inputs, count), timing in [*plain, *((size, TIMING) for size in SIZES)]:
+        centres, path = (
+            sphere_centres(inputs, count, np.random.default_rng(count)),
+            folder / "s.yaml",
+        )
+        path.write_text(sphere_problem(centres) + timing)
         output, seconds, _ = cbf("verify", path, "--json")
-        found = verdict(output)
-        yield row(found == "proved" and seconds < 120, count, found, f"{seconds:.1f}")
+        cells = f"{inputs} x {count}", "yes" if timing else "no", verdict(output), f"{seconds:.1f}"
+        yield row(verdict(output) == "proved" and seconds < 120, *cells)
 
 
 def start(_):
@@ -106,7 +117,7 @@ def start(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (synthesis, verification, spheres, start)}
+    parts = {part.__name__: part for part in (synthesis, verification, manoeuvres, spheres, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

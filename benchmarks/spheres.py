@@ -3,6 +3,8 @@
 import numpy as np
 
 RADIUS, GAIN = 0.5, 2
+SIZES = ((1, 1), (2, 8), (7, 40), (7, 400))  # inputs and spheres
+TIMING = "\ntiming: {period: 0.01, latency: 0.002}\n"
 
 
 def sphere_centres(inputs, count, random):

@@ -20,12 +20,11 @@ os.environ.update(
 )
 
 import numpy as np
-from spheres import GAIN, RADIUS, sphere_centres, sphere_problem
+from spheres import GAIN, RADIUS, SIZES, sphere_centres, sphere_problem
 
 from cbf_safety_filter import SafetyFilter, verify
 from cbf_safety_filter.runtime import Route, qp
 
-SIZES = ((1, 1), (2, 8), (7, 40), (7, 400))
 PERIOD = 0.01
 STEPS_PER_TARGET, BLOCK = 300, 250
 

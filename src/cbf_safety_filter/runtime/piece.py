@@ -55,16 +55,17 @@ class FloatPiece:
         self.sensed_rows = [row for row in rows if row.poly.mentions(model.points)]
         self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
         self._owners = [(row.link.barrier,) for row in self.fixed_rows]
-        inner = (model.enclose(link.poly, piece.inside).middle for link in self.fixed_links)
-        self._usual = np.array([*map(to_float, inner)])
-        self._expand(centre_for(model, [link.poly for link in links], piece.inside))
+        self._usual = np.zeros(self._split)  # the size of each link's terms where none cancel
+        inner = [to_float(piece.inside[name]) for name in model.states]
+        self._expand(centre_for(model, [link.poly for link in links], piece.inside), inner)
 
-    def _expand(self, centre: Centre) -> None:
-        """Make the tables, about a centre."""
+    def _expand(self, centre: Centre, x: Sequence[float]) -> None:
+        """Make the tables about a centre, for use near x."""
         model, self.centre = self.model, centre
         polys = self._polys(self.fixed_links, self.fixed_rows)
         self._fixed = Table(model, polys, centre, spare=self._spare(polys, self.fixed_rows))
         self._sensed = None
+        self._usual = np.maximum(self._usual, self._fixed.sizes(x)[: self._split])
         of_links, of_rows = np.split(self._fixed.norms, [self._split])
         self._far = CANCELLATION * float((self._usual / of_links).min(initial=np.inf))
         if self.sensed_links:
@@ -101,7 +102,7 @@ class FloatPiece:
         links: Any
         monomials, reach = self._fixed.monomials(x)
         if reach > self._far and self._cancels(x):
-            self._expand(dict(zip(self.model.states, x, strict=True)))
+            self._expand(dict(zip(self.model.states, x, strict=True)), x)
             monomials, reach = self._fixed.monomials(x)
         if self._lowest_row:
             entries = self._fixed.floats(monomials)
