@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 
-from .outcome import Outcome
+from .outcome import Outcome, unlimited
 from .problem import load_problem
 from .sos.deadline import Deadline
 from .specification import Problem
@@ -20,7 +20,8 @@ def verify(
 ) -> Outcome:
     """Prove or refute the problem's `barriers`, within `timeout` seconds (default 300)."""
     deadline = Deadline.after(verdict.DEFAULT_TIMEOUT if timeout is None else timeout)
-    return verdict.verify(_loaded(problem), deadline, progress or _silent)
+    loaded = _loaded(problem)
+    return _with_remarks(verdict.verify(loaded, deadline, progress or _silent), loaded)
 
 
 def synthesize(
@@ -36,7 +37,16 @@ def synthesize(
     loaded = _loaded(problem)
     options = loaded.synthesis
     options = replace(options, method=method or options.method, timeout=timeout or options.timeout)
-    return run.synthesize(replace(loaded, synthesis=options), progress or _silent)
+    return _with_remarks(
+        run.synthesize(replace(loaded, synthesis=options), progress or _silent), loaded
+    )
+
+
+def _with_remarks(outcome: Outcome, problem: Problem) -> Outcome:
+    """Whatever the verdict, it tells what was made stricter, and names inputs without limits."""
+    remarks = [f"Stricter than the file: {remark}" for remark in problem.stricter]
+    remarks += filter(None, [unlimited(problem.model)])
+    return replace(outcome, reason=". ".join([outcome.reason, *remarks]))
 
 
 def _loaded(problem: Source) -> Problem:

@@ -10,6 +10,7 @@ from fractions import Fraction
 
 from .core import certificate_file
 from .core.certificate import Certificate
+from .core.model import Model
 
 
 class Verdict(str, Enum):
@@ -40,3 +41,20 @@ class Outcome:
         if self.certificate is None:
             raise ValueError(f"there is no certificate, as the verdict is {self.verdict}")
         certificate_file.write(self.certificate, path)
+
+
+def unlimited(model: Model) -> str:
+    """A sentence that names the inputs which lack a limit; empty if none does."""
+    kinds = {
+        (True, True): "no limits",
+        (True, False): "no lower limit",
+        (False, True): "no upper limit",
+    }
+    found = [
+        f"`{name}` has {kinds[ends.low is None, ends.high is None]}"
+        for name, ends in model.inputs.items()
+        if ends.box is None
+    ]
+    return (
+        f"The input {', '.join(found)}, so the filter may ask for any value there" if found else ""
+    )

@@ -40,7 +40,8 @@ class Problem:
 
     The model may ask more than the file does, which is safe for a proof but not for a refutation:
     it is `rounded` if an irrational limit or state became a decimal, and `tied` lists disturbances
-    that stand for functions of one another.
+    that stand for functions of one another. `stricter` tells in words what else the reader made
+    stricter, and the problem is `narrowed` if that was an input limit or a barrier.
     """
 
     model: Model
@@ -48,3 +49,5 @@ class Problem:
     synthesis: SynthesisOptions = SynthesisOptions()
     rounded: bool = False
     tied: tuple[str, ...] = ()
+    stricter: tuple[str, ...] = ()
+    narrowed: bool = False

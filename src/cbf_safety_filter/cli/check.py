@@ -8,6 +8,7 @@ from ..core import certificate_file
 from ..core.certificate import Certificate
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
+from ..outcome import unlimited
 from . import words
 from .main import PROVED, REFUTED
 
@@ -34,6 +35,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         verdict = "proved"
         reason = f"{args.certificate} holds; {count} obligations confirmed exactly{about}"
+        reason = ". ".join(filter(None, (reason, unlimited(certificate.model))))
         details = [*words.assumptions(certificate.model), words.timing(certificate)]
     if args.json:
         print(json.dumps({"verdict": verdict, "reason": reason}))

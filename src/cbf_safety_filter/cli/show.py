@@ -14,7 +14,7 @@ from ..core.barrier import links
 from ..core.certificate import Certificate
 from ..core.format_1 import OldPiece
 from ..core.interval import Interval
-from ..core.model import Limits, Model
+from ..core.model import Limits, Model, Relation
 from . import words
 from .check import checked
 from .main import PROVED
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     sections = [
         [f"{model.name}: proved ({count} obligations confirmed exactly just now)"],
         _model(model),
-        ["Safe set:", *(f"  {words.relation(relation)}" for relation in model.safe)],
+        _safe_set(model),
         words.barriers(certificate) + _chains(certificate),
         _contains(model),
         words.assumptions(model),
@@ -46,13 +46,24 @@ def run(args: argparse.Namespace) -> int:
 def _model(model: Model) -> list[str]:
     lines = ["Model:", f"  states, in order: {', '.join(model.states)}"]
     lines += [f"  input {name}: {_range(ends)}" for name, ends in model.inputs.items()]
+    lines += [f"  input limit: {words.relation(limit)}" for limit in model.input_limits]
     lines += [f"  disturbance {name}: {_range(span)}" for name, span in model.disturbances.items()]
     lines += [f"  constant {n}: {words.number(span.middle)}" for n, span in model.constants.items()]
     if model.points:
         lines.append(f"  points, given at run time: ({', '.join(model.points)})")
     if model.weights:
         lines.append(f"  weights of the inputs in the filter: {words.state(model.weights)}")
-    return lines + [f"  d({x})/dt = {words.polynomial(model.dynamics[x])}" for x in model.states]
+    names = words.Names(model)
+    lines += [f"  {name} = {words.polynomial(p)}" for name, p in names.shown.items()]
+    rates = [f"  d({x})/dt = {words.polynomial(names(model.dynamics[x]))}" for x in model.states]
+    return lines + rates
+
+
+def _safe_set(model: Model) -> list[str]:
+    names = words.Names(model)
+    lines = [words.relation(Relation(names(relation.poly))) for relation in model.safe]
+    lines += [words.choice(choice, names) for choice in model.choices]
+    return ["Safe set:", *(f"  {line}" for line in lines)]
 
 
 def _range(ends: Limits | Interval) -> str:

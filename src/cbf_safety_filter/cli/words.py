@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Context, Decimal
 from fractions import Fraction
 
 from ..core.barrier import GAIN_VARIABLE, Barrier
 from ..core.certificate import Argument, Brake, Certificate, Split, Witness
+from ..core.errors import BadInput
 from ..core.format_1 import OldPiece
-from ..core.model import Model, Relation
+from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly, number_text
 from ..core.timing import covered
 from ..core.trigonometry import simplified
@@ -38,6 +41,42 @@ def polynomial(p: Poly) -> str:
     return text or "0"
 
 
+class Names:
+    """A model's polynomials in terms of its names under `define`.
+
+    What the file says of those is confirmed here, by multiplying out: no proof has looked at it.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._written, self.shown = model, dict[Poly, Poly](), dict[str, Poly]()
+        meanings: dict[str, Poly] = {}
+        taken = {*model.state_variables, *model.inputs, *model.disturbances, *model.points}
+        with suppress(BadInput):  # past a size limit
+            for name, p in model.aliases.items():
+                whole = self._plain(p.substitute(meanings))
+                if name not in taken:
+                    meanings[name] = whole
+                if name not in taken or model.definitions.get(name) == whole:
+                    self.shown[name] = p
+            self._written = {self._plain(p.substitute(meanings)): p for p in model.written}
+        self.shown |= {n: p for n, p in model.definitions.items() if n not in self.shown}
+
+    def __call__(self, p: Poly) -> Poly:
+        return self._written.get(self._plain(p), p) if self._written else p
+
+    def _plain(self, p: Poly) -> Poly:
+        """With the square of a norm written out, as the reader does."""
+        for name, root in reversed(list(self._model.roots.items())):
+            if root.is_norm and p.degree_in([name]) > 1:
+                p = p.with_square(name, root.square)
+        return p
+
+
+def choice(c: Choice, names: Names) -> str:
+    cells = [[relation(Relation(names(p))) for p in cell] for cell in c.cells]
+    return " or ".join(cell[0] if len(cell) == 1 else f"({' and '.join(cell)})" for cell in cells)
+
+
 def relation(r: Relation) -> str:
     """As the user wrote it, or else with the constant on the right: `x <= 1`."""
     if r.text:
@@ -57,13 +96,13 @@ def gain(alpha: Poly) -> str:
 
 
 def barriers(certificate: Certificate, brief: bool = False) -> list[str]:
-    pieces = certificate.pieces
+    pieces, names = certificate.pieces, Names(certificate.model)
     if len(pieces) == 1:
-        lines = ["Barriers:", *(f"  {_barrier(b, brief)}" for b in pieces[0].barriers)]
+        lines = ["Barriers:", *(f"  {_barrier(b, names, brief)}" for b in pieces[0].barriers)]
     else:
         lines = [f"Barriers, in {len(pieces)} pieces (the state may be in any of them):"]
         for index, piece in enumerate(pieces, start=1):
-            lines += [f"  piece {index}: {_barrier(b, brief)}" for b in piece.barriers]
+            lines += [f"  piece {index}: {_barrier(b, names, brief)}" for b in piece.barriers]
     if brief and (more := len(lines) - 1 - _BRIEF_BARRIERS) > 1:
         lines[-more:] = [f"  and {more} more"]
     return lines
@@ -73,9 +112,11 @@ def assumptions(model: Model) -> list[str]:
     if not model.assume:
         return []
     lines = ["Assumed, not proved (the node watches these):"]
+    names = Names(model)
     for r in model.assume:
         note = "  (the dynamics conserve it: it need only hold at the start)"
-        lines.append(f"  {relation(r)}{note if r.equation and _conserved(model, r.poly) else ''}")
+        text = relation(replace(r, poly=names(r.poly)))
+        lines.append(f"  {text}{note if r.equation and _conserved(model, r.poly) else ''}")
     return lines
 
 
@@ -127,8 +168,8 @@ def _power(name: str, exponent: int) -> str:
     return base if exponent == 1 else f"{base}^{exponent}"
 
 
-def _barrier(barrier: Barrier, brief: bool) -> str:
-    text = barrier.text or polynomial(barrier.b)
+def _barrier(barrier: Barrier, names: Names, brief: bool) -> str:
+    text = barrier.text or polynomial(names(barrier.b))
     if brief and len(text) > _BRIEF_LENGTH:
         text = f"(a polynomial of degree {barrier.b.degree} with {len(barrier.b.terms)} terms)"
     if not set(text) & set("<>"):

@@ -56,6 +56,10 @@ class Row:
     link: Link
 
 
+NO_LINK = Link(Poly(), -1, 0)
+"""In place of a link, in the row that stands for one of the model's `input_limits`."""
+
+
 def relative_degree(model: Model, b: Poly) -> int | None:
     """How often b is differentiated before an input appears; None if none does."""
     layer = [b]
@@ -88,7 +92,10 @@ def rows(
     barriers: tuple[Barrier, ...],
     owed: Callable[[Link], Sequence[Poly]] = lambda link: [Poly()],
 ) -> list[Row]:
-    """The rows of an intersection of barriers, for the worst disturbance, less each of `owed`."""
+    """The rows of an intersection of barriers, for the worst disturbance, less each of `owed`.
+
+    The limits that couple inputs come last.
+    """
     found = []
     for link in links(model, barriers):
         gains = barriers[link.barrier].gains
@@ -96,7 +103,7 @@ def rows(
             relief, amounts = gains[-1].substitute({GAIN_VARIABLE: link.poly}), owed(link)
             worst = _lowest(c - a for c in model.corners(model.flow(link.poly)) for a in amounts)
             found += [Row(p + relief, relief, link) for p in worst]
-    return found
+    return found + [Row(limit.poly, Poly(), NO_LINK) for limit in model.input_limits]
 
 
 def _lowest(polys: Iterable[Poly]) -> list[Poly]:

@@ -74,7 +74,8 @@ class Piece:
 
     `inside` is a state (and a position of the point) strictly inside. `spans` gives the range of
     each angle whose sine and cosine are bounded by polynomials. `arguments` has one entry for each
-    of `Claims.groups`, and `proofs` one for each obligation's key.
+    of `Claims.groups`, and `proofs` one for each obligation's key. `within` has an entry for
+    each of the model's choices: the numbers of the cells that together hold the piece.
     """
 
     barriers: tuple[Barrier, ...]
@@ -82,6 +83,7 @@ class Piece:
     spans: Mapping[str, Interval] = field(default_factory=dict)
     arguments: tuple[Argument, ...] = ()
     proofs: Mapping[str, Proof] = field(default_factory=dict)
+    within: tuple[tuple[int, ...], ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

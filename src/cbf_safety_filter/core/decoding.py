@@ -14,7 +14,8 @@ from .encoding import FORMAT_VERSION
 from .errors import BadInput
 from .format_1 import OldPiece, Rate, Sampling
 from .interval import Interval
-from .model import Limits, Model, Relation, Timing, limit_nesting
+from .lifting import Root
+from .model import Choice, Limits, Model, Relation, Timing
 from .polynomial import Monomial, Poly
 from .proof import Proof, Term
 
@@ -33,36 +34,45 @@ def loads(text: str | bytes) -> Certificate:
     if not 1 <= (version := _typed(data["format_version"], int)) <= FORMAT_VERSION:
         raise BadInput(f"format version {version} is unknown; upgrade cbf_safety_filter")
     _, model, pieces = _fields(data, "format_version model pieces")
-    model = _model(model)
+    model = _model(model, version)
     sampled = model.timing is not None and version > 1
     return Certificate(model, _each(lambda piece: _piece(piece, version, sampled), pieces))
 
 
-def _model(data: Any) -> Model:
+def _model(data: Any, version: int) -> Model:
+    newer = "roots definitions choices input_limits aliases written"
     _fields(
         data,
         "name states inputs disturbances constants reciprocals points dynamics safe assume "
         "contains timing weights",
+        newer * (version > 1),
     )
-    for kind in ("states", "inputs", "disturbances", "constants", "reciprocals", "points"):
+    data = {key: [] for key in newer.split()} | data
+    kinds = "states inputs disturbances constants reciprocals points roots definitions aliases"
+    for kind in kinds.split():
         if isinstance(data[kind], list | dict):
             limits.at_most(len(data[kind]), limits.NAMES, f"the number of {kind}")
-    timing, reciprocals = data["timing"], _unique(list(_each(_reciprocal, data["reciprocals"])))
-    limit_nesting(reciprocals)
+    timing = data["timing"]
     return Model(
         name=_text(data["name"]),
         states=_each(_text, data["states"]),
         inputs=_unique(list(_each(_input, data["inputs"]))),
         disturbances=_named(_interval, data["disturbances"]),
         constants=_named(_interval, data["constants"]),
-        reciprocals=reciprocals,
+        reciprocals=_named_polys(data["reciprocals"]),
         points=_each(_text, data["points"]),
         dynamics=_named(_poly, data["dynamics"]),
-        safe=tuple(map(Relation, _each(_poly, data["safe"]))),
+        safe=tuple(map(Relation, _polys(data["safe"]))),
         assume=_each(_assumption, data["assume"]),
         contains=_each(_numbers, data["contains"]),
         timing=None if timing is None else Timing(*map(_number, _fields(timing, "period latency"))),
         weights=_numbers(data["weights"]),
+        roots=_unique(list(_each(_root, data["roots"]))),
+        definitions=_named_polys(data["definitions"]),
+        choices=_each(lambda cells: Choice(_each(_polys, cells)), data["choices"]),
+        input_limits=tuple(map(Relation, _polys(data["input_limits"]))),
+        aliases=_named_polys(data["aliases"]),
+        written=_polys(data["written"]),
     )
 
 
@@ -71,9 +81,14 @@ def _input(data: Any) -> tuple[str, Limits]:
     return _text(name), Limits(*(None if end is None else _number(end) for end in ends))
 
 
-def _reciprocal(data: Any) -> tuple[str, Poly]:
-    name, denominator = _fields(data, "name of")
-    return _text(name), _poly(denominator)
+def _named_polys(data: Any) -> dict[str, Poly]:
+    pairs = _each(lambda entry: _fields(entry, "name of"), data)
+    return _unique([(_text(name), _poly(p)) for name, p in pairs])
+
+
+def _root(data: Any) -> tuple[str, Root]:
+    name, norm, parts = _fields(data, "name norm of")
+    return _text(name), Root(_polys(parts), _typed(norm, bool))
 
 
 def _assumption(data: Any) -> Relation:
@@ -83,7 +98,7 @@ def _assumption(data: Any) -> Relation:
 
 def _piece(data: Any, version: int, sampled: bool) -> Piece:
     barriers, inside, spans, arguments, proofs = _fields(
-        data, "barriers inside spans arguments proofs"
+        data, "barriers inside spans arguments proofs", "within" * (version > 1)
     )
     keys = "b gains sampling" if version == 1 else "b gains"
     fields = _each(lambda barrier: _fields(barrier, keys), barriers)
@@ -96,7 +111,8 @@ def _piece(data: Any, version: int, sampled: bool) -> Piece:
     )
     if version == 1:
         return OldPiece(*parts, tuple(None if s is None else _sampling(s) for _, _, s in fields))
-    return Piece(*parts)
+    within = _each(lambda cells: _each(lambda n: _typed(n, int), cells), data.get("within", []))
+    return Piece(*parts, within=within)
 
 
 def _gain(data: Any) -> Poly:
@@ -193,6 +209,10 @@ def _poly(data: Any, coefficient: Callable[[Any], Fraction] = _number) -> Poly:
     return Poly(_unique([(_monomial(m), coefficient(c)) for c, m in _each(_pair, data)]))
 
 
+def _polys(data: Any) -> tuple[Poly, ...]:
+    return _each(_poly, data)
+
+
 def _monomial(data: Any) -> Monomial:
     exponents = _named(lambda exponent: _typed(exponent, int), data)
     if any(exponent < 1 for exponent in exponents.values()):
@@ -231,8 +251,8 @@ def _named(read: Callable[[Any], _T], data: Any) -> dict[str, _T]:
     return {_text(name): read(value) for name, value in _typed(data, dict).items()}
 
 
-def _fields(data: Any, names: str) -> list[Any]:
-    if difference := set(_typed(data, dict)) ^ set(names.split()):
+def _fields(data: Any, names: str, optional: str = "") -> list[Any]:
+    if difference := (set(_typed(data, dict)) ^ set(names.split())) - set(optional.split()):
         key = min(difference)
         raise BadInput(f"the key {key!r:.60} is {'unknown' if key in data else 'missing'}")
     return [data[name] for name in names.split()]

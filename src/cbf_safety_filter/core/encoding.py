@@ -30,7 +30,19 @@ def dumps(certificate: Certificate) -> str:
 
 
 def model_data(model: Model) -> dict[str, Any]:
+    """The keys that format 1 lacks are left out where they are empty."""
     timing = model.timing
+    newer = {
+        "roots": [
+            {"name": name, "norm": root.is_norm, "of": [*map(_poly, root.parts)]}
+            for name, root in model.roots.items()
+        ],
+        "definitions": _named_polys(model.definitions),
+        "choices": [[[*map(_poly, cell)] for cell in choice.cells] for choice in model.choices],
+        "input_limits": [_poly(relation.poly) for relation in model.input_limits],
+        "aliases": _named_polys(model.aliases),
+        "written": [*map(_poly, model.written)],
+    }
     return {
         "name": model.name,
         "states": list(model.states),
@@ -40,7 +52,7 @@ def model_data(model: Model) -> dict[str, Any]:
         ],
         "disturbances": _intervals(model.disturbances),
         "constants": _intervals(model.constants),
-        "reciprocals": [{"name": n, "of": _poly(q)} for n, q in model.reciprocals.items()],
+        "reciprocals": _named_polys(model.reciprocals),
         "points": list(model.points),
         "dynamics": {x: _poly(model.dynamics[x]) for x in model.states},
         "safe": [_poly(relation.poly) for relation in model.safe],
@@ -48,6 +60,7 @@ def model_data(model: Model) -> dict[str, Any]:
         "contains": [_numbers(state) for state in model.contains],
         "timing": timing and _numbers({"period": timing.period, "latency": timing.latency}),
         "weights": _numbers(model.weights),
+        **{key: value for key, value in newer.items() if value},
     }
 
 
@@ -60,6 +73,7 @@ def _piece(piece: Piece, sampled: bool) -> dict[str, Any]:
         "barriers": barriers,
         "inside": _numbers(piece.inside),
         "spans": _intervals(piece.spans),
+        **({"within": [*map(list, piece.within)]} if piece.within else {}),
         "arguments": [_argument(argument, sampled) for argument in piece.arguments],
         "proofs": {key: _proof(proof) for key, proof in piece.proofs.items()},
     }
@@ -125,6 +139,10 @@ def _proof(proof: Proof) -> dict[str, Any]:
 
 def _poly(p: Poly) -> list[Any]:
     return [[number_text(c), dict(m)] for m, c in p.ordered()]
+
+
+def _named_polys(polys: Mapping[str, Poly]) -> list[Any]:
+    return [{"name": name, "of": _poly(p)} for name, p in polys.items()]
 
 
 def _optional(value: Fraction | None) -> str | None:

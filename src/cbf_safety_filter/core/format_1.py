@@ -78,6 +78,8 @@ class OldClaims(Claims):
     def __init__(self, model: Model, piece: OldPiece, timing: Timing, in_union: bool) -> None:
         super().__init__(model, piece)
         self._timing, self._in_union, self._sampling = timing, in_union, piece.sampling
+        if model.roots or model.definitions or model.choices or model.input_limits:
+            raise BadInput("the model is newer than the format of its pieces")
         if len(piece.sampling) != len(piece.barriers):
             raise BadInput("each barrier needs its timing bounds")
         for sampling in filter(None, piece.sampling):

@@ -42,6 +42,18 @@ class Interval:
             raise ZeroDivisionError("the interval holds zero")
         return Interval(1 / self.high, 1 / self.low)
 
+    def root(self) -> Interval:
+        """Exact at a square, and otherwise good to 128 bits."""
+        if self.low < 0:
+            raise ZeroDivisionError("the interval reaches below zero")
+
+        def near(value: Fraction, above: bool) -> Fraction:
+            scaled = value.numerator * value.denominator * 4**128
+            whole = math.isqrt(scaled)
+            return Fraction(whole + (above and whole**2 < scaled), value.denominator * 2**128)
+
+        return Interval(near(self.low, False), near(self.high, True))
+
     def __add__(self, other: Interval | Fraction | int) -> Interval:
         other = Interval.of(other)
         return Interval(self.low + other.low, self.high + other.high)

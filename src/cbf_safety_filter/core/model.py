@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
-from . import limits
+from . import lifting, limits
 from .errors import BadInput, InvalidCertificate
 from .interval import Interval
+from .lifting import Lift, Root, used
 from .polynomial import Poly
 from .trigonometry import cosine, simplified, sin_cos, sine
 
 RESERVED = "#"
 """Marks the variables that obligations add. No name in a model may hold it."""
+
+_BITS = 256  # to which a definition is enclosed, lest its fractions grow with each level
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,18 @@ class Relation:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """Holds where all polynomials of at least one of the cells are >= 0."""
+
+    cells: tuple[tuple[Poly, ...], ...]
+    text: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        cells = (" and ".join(f"{p} >= 0" for p in cell) for cell in self.cells)
+        return self.text or " or ".join(f"({cell})" for cell in cells)
+
+
+@dataclass(frozen=True)
 class Timing:
     """States are sampled at most `period` apart; a command acts within `latency` of its sample."""
 
@@ -62,12 +77,15 @@ class Timing:
 
 @dataclass(frozen=True)
 class Model:
-    """Polynomials here are in the states, their sines and cosines, `constants` and `reciprocals`.
+    """Polynomials here are in the states, their sines and cosines, `constants` and the lifts.
 
-    `dynamics` may also hold inputs (jointly affine) and disturbances (affine in each), and `safe`
-    may also hold `points`. A constant, such as pi, is a fixed number within a
-    narrow interval. A reciprocal is a variable equal to 1/polynomial; it may use earlier ones.
-    `weights` (default 1) price a change of each input in the filter's QP; no proof uses them.
+    `dynamics` may also hold inputs (jointly affine) and disturbances (affine in each). The safe set
+    is where all of `safe` and `choices` hold, and they may use `points`. A constant, such as pi, is
+    a fixed number within a narrow interval. The lifts are `reciprocals`, each 1/polynomial, `roots`
+    and `definitions`. `input_limits` are affine in the inputs alone.
+
+    No proof uses the rest. `weights` (default 1) price a change of each input in the filter's QP.
+    `written` has polynomials as the user wrote them, in terms of the `aliases`.
     """
 
     name: str
@@ -83,17 +101,29 @@ class Model:
     contains: tuple[Mapping[str, Fraction], ...] = ()
     timing: Timing | None = None
     weights: Mapping[str, Fraction] = field(default_factory=dict)
+    roots: Mapping[str, Root] = field(default_factory=dict)
+    definitions: Mapping[str, Poly] = field(default_factory=dict)
+    choices: tuple[Choice, ...] = ()
+    input_limits: tuple[Relation, ...] = ()
+    aliases: Mapping[str, Poly] = field(default_factory=dict)
+    written: tuple[Poly, ...] = ()
 
     def __post_init__(self) -> None:
         known = [*self.states, *map(sine, self.states), *map(cosine, self.states), *self.constants]
-        names = [*known, *self.reciprocals, *self.inputs, *self.disturbances, *self.points]
+        known += [*self.reciprocals, *self.roots, *self.definitions]
+        for root in self.roots.values():
+            _need(
+                len(root.parts) == 1 or (root.is_norm and bool(root.parts)), "a root is malformed"
+            )
+        names = [*known, *self.inputs, *self.disturbances, *self.points]
+        names += [name for name, _ in lifting.derived(self.roots)]
         _need(len(set(names)) == len(names), "a name is used twice")
         _need(not any(RESERVED in name for name in names), f"a name holds `{RESERVED}`")
         _need(bool(self.states), "there are no states")
         _need(set(self.dynamics) == set(self.states), "each state needs one time derivative")
-        for name, denominator in self.reciprocals.items():
-            only_variables(denominator, known, f"the denominator of `{name}`")
-            known.append(name)
+        for name in known:
+            for p in self.lifts[name].of if name in self.lifts else ():
+                only_variables(p, known, f"`{name}`")
         for state, rate in self.dynamics.items():
             what = f"the dynamics of `{state}`"
             only_variables(rate, [*known, *self.inputs, *self.disturbances], what)
@@ -101,8 +131,16 @@ class Model:
             for name in self.disturbances:
                 _need(rate.degree_in([name]) <= 1, f"{what} are not affine in `{name}`")
         for relation in self.safe:
-            only_variables(relation.poly, [*known, *self.points], "the safe set")
             _need(not relation.equation, "the safe set cannot hold an equation")
+        for choice in self.choices:
+            _need(bool(choice.cells) and all(choice.cells), "an `or` has an empty side")
+        for p in self.safe_polys:
+            only_variables(p, [*known, *self.points], "the safe set")
+        for relation in self.input_limits:
+            only_variables(relation.poly, self.inputs, "an input limit")
+            _need(
+                relation.poly.degree == 1 and not relation.equation, "an input limit is not affine"
+            )
         for relation in self.assume:
             only_variables(relation.poly, known, "an assumption")
         boxes = {name: bounds.box for name, bounds in self.inputs.items()}
@@ -111,29 +149,49 @@ class Model:
         for name, box in self.constants.items():  # the filter can only use one float for it
             _need(box.radius * 10**16 <= box.magnitude, f"the constant `{name}` is too uncertain")
         for point in self.contains:
-            _need(set(point) == set(self.states), "a `contains` entry must give every state")
+            whole = set(point) in ({*self.states}, {*self.states, *self.points})
+            _need(whole, "a `contains` entry must give every state, and a whole point or none")
         for name, weight in self.weights.items():
             _need(name in self.inputs and weight > 0, f"bad weight for `{name}`")
         if self.timing:
             _need(self.timing.period > 0 and self.timing.latency >= 0, "the timing is not positive")
 
     @cached_property
+    def lifts(self) -> dict[str, Lift]:
+        """With those that only derivatives use. Each comes after the ones that it is made from."""
+        declared = lifting.lifts(self.definitions, self.reciprocals, self.roots)
+        return declared | dict(lifting.derived(self.roots))
+
+    @cached_property
     def state_variables(self) -> frozenset[str]:
-        """Every variable whose value follows from the state."""
-        lifted = (*map(sine, self.states), *map(cosine, self.states))
-        return frozenset((*self.states, *lifted, *self.constants, *self.reciprocals))
+        """The variables that are continuous functions of the state, where they are defined."""
+        waves = (*map(sine, self.states), *map(cosine, self.states))
+        lifts = (*self.reciprocals, *self.roots, *self.definitions)
+        return frozenset((*self.states, *waves, *self.constants, *lifts))
+
+    @cached_property
+    def safe_polys(self) -> list[Poly]:
+        """Of `safe`, and then of every cell of `choices`."""
+        cells = (cell for choice in self.choices for cell in choice.cells)
+        return [*(r.poly for r in self.safe), *dict.fromkeys(p for cell in cells for p in cell)]
+
+    def behind(self, polys: Iterable[Poly]) -> set[str]:
+        """The variables of the polynomials, and all that those are made from."""
+        found, left = set[str](), set(used(polys))
+        while left:
+            found.add(name := left.pop())
+            left |= used(self.lifts[name].of) - found if name in self.lifts else set()
+        return found
 
     def angles(self, polys: Iterable[Poly]) -> list[str]:
-        """The states whose sine or cosine the polynomials mention."""
-        used = frozenset[str]().union(*(p.variables for p in polys))
-        return [x for x in self.states if sine(x) in used or cosine(x) in used]
+        """The states whose sine or cosine the polynomials use."""
+        names = self.behind(polys)
+        return [x for x in self.states if sine(x) in names or cosine(x) in names]
 
     def states_in(self, p: Poly) -> set[str]:
-        """The states that p depends on, also through sines, cosines and reciprocals."""
-        found = {x for x in self.states if p.mentions((x, sine(x), cosine(x)))}
-        for name in p.variables.intersection(self.reciprocals):
-            found |= self.states_in(self.reciprocals[name])
-        return found
+        """The states that p depends on."""
+        names = self.behind([p])
+        return {x for x in self.states if not names.isdisjoint((x, sine(x), cosine(x)))}
 
     def drivers(self, polys: Iterable[Poly]) -> set[str]:
         """The states and inputs that can move the polynomials, directly or not."""
@@ -152,24 +210,35 @@ class Model:
         return box
 
     @cached_property
-    def _slopes(self) -> dict[str, dict[str, Poly]]:
-        """For each state x, d(variable)/dx of the variables that move with it."""
-        table = {}
-        for x in self.states:
-            s, c = Poly.variable(sine(x)), Poly.variable(cosine(x))
-            table[x] = {x: Poly.of(1), sine(x): c, cosine(x): -s}
-            for name, denominator in self.reciprocals.items():
-                table[x][name] = -(Poly.variable(name) ** 2) * _chain_rule(denominator, table[x])
-        return table
+    def _slopes(self) -> dict[tuple[str, str], Poly]:
+        """d(variable)/d(state), for those that have been asked for."""
+        return {}
 
-    def partial(self, p: Poly, state: str) -> Poly:
-        """dp/d(state), through sines, cosines and reciprocals."""
-        return _chain_rule(p, self._slopes[state])
+    def partial(self, p: Poly, state: str, frozen: Collection[str] = ()) -> Poly:
+        """dp/d(state), through sines, cosines and lifts. `frozen` variables of p stand still."""
+        own = {state: Poly.of(1), sine(state): Poly.variable(cosine(state))}
+        own[cosine(state)] = -Poly.variable(sine(state))
+        needed = self.behind([p]) if p.mentions(self.lifts) else ()
+        for name, lift in self.lifts.items() if needed else ():
+            if name in needed and (name, state) not in self._slopes:
+                rate = lifting.derivative(name, lift, lambda q: self._chain_rule(q, state, own, ()))
+                self._slopes[name, state] = rate
+        return self._chain_rule(p, state, own, frozen)
 
-    def flow(self, p: Poly, dynamics: Mapping[str, Poly] | None = None) -> Poly:
+    def _chain_rule(
+        self, p: Poly, state: str, own: Mapping[str, Poly], frozen: Collection[str]
+    ) -> Poly:
+        slopes = ((v, own.get(v) or self._slopes.get((v, state))) for v in sorted(p.variables))
+        return Poly.sum(p.derivative(v) * slope for v, slope in slopes if slope and v not in frozen)
+
+    def flow(
+        self, p: Poly, dynamics: Mapping[str, Poly] | None = None, frozen: Collection[str] = ()
+    ) -> Poly:
         """The time derivative of p. Variables that do not follow from the state are held fixed."""
-        dynamics = dynamics or self.dynamics
-        rate = Poly.sum(self.partial(p, x) * dynamics[x] for x in self.states)
+        dynamics, moving = dynamics or self.dynamics, self.states_in(p)
+        rate = Poly.sum(
+            self.partial(p, x, frozen) * dynamics[x] for x in self.states if x in moving
+        )
         for angle in self.angles([rate]):
             rate = simplified(rate, angle)
         return rate
@@ -183,36 +252,23 @@ class Model:
             yield p.substitute(dict(zip(names, corner, strict=True)))
 
     def enclose(self, p: Poly, point: Mapping[str, Fraction | Interval]) -> Interval:
-        """The value of p at a state. Raises ZeroDivisionError where a denominator may vanish."""
+        """The value of p at a state. Raises ZeroDivisionError where it may be undefined."""
         values = {name: Interval.of(value) for name, value in point.items()} | dict(self.constants)
-        needed = [p]
-        for name in reversed(list(self.reciprocals)):
-            if any(name in q.variables for q in needed):
-                needed.append(self.reciprocals[name])
-        for x in self.angles(needed):
+        for x in self.angles([p]):
             values[sine(x)], values[cosine(x)] = sin_cos(values[x])
-        for name, denominator in self.reciprocals.items():
-            if any(name in q.variables for q in needed):
-                values[name] = Interval.of(denominator.evaluate(values)).reciprocal()
+        needed = self.behind([p])
+        for name, (kind, parts) in self.lifts.items():
+            if name in needed:
+                value = lifting.enclosure(kind, [Interval.of(q.evaluate(values)) for q in parts])
+                values[name] = (
+                    value.rounded(_BITS) if kind == lifting.NAME and value.radius else value
+                )
         return Interval.of(p.evaluate(values))
-
-
-def limit_nesting(reciprocals: Mapping[str, Poly]) -> None:
-    """Refuse denominators within denominators whose degrees multiply up past the limit."""
-    degrees: dict[str, int] = {}
-    for name, denominator in reciprocals.items():
-        each = (sum(e * degrees.get(n, 1) for n, e in m) for m in denominator.terms)
-        degrees[name] = max(each, default=0)
-        limits.at_most(degrees[name], limits.DEGREE, "the degree of nested denominators")
 
 
 def only_variables(p: Poly, allowed: Iterable[str], what: str) -> None:
     if unknown := p.variables.difference(allowed):
         raise BadInput(f"{what} cannot use `{min(unknown)}`")
-
-
-def _chain_rule(p: Poly, slopes: Mapping[str, Poly]) -> Poly:
-    return Poly.sum(p.derivative(v) * slope for v, slope in slopes.items() if v in p.variables)
 
 
 def _need(condition: bool, complaint: str) -> None:

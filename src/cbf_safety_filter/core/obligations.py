@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from . import limits, trigonometry
-from .barrier import GAIN_VARIABLE, Link, Row, links, rows
+from . import lifting, limits, trigonometry
+from .barrier import GAIN_VARIABLE, NO_LINK, Link, Row, links, rows
 from .certificate import Argument, BestCorner, Brake, Farkas, Piece, Split, Witness
 from .errors import InvalidCertificate
 from .interval import Interval
@@ -59,8 +60,8 @@ class Claims:
         equations = [r.poly for r in model.assume if r.equation]
         for name, span in model.constants.items():
             facts += within(name, span)
-        given = (*model.dynamics.values(), *model.reciprocals.values())
-        for angle in model.angles([*facts, *equations, *given, *(r.poly for r in model.safe)]):
+        given = [*model.dynamics.values(), *model.safe_polys, *map(Poly.variable, model.lifts)]
+        for angle in model.angles([*facts, *equations, *given]):
             facts += trigonometry.global_bounds(angle)
             equations.append(trigonometry.circle(angle))
         self._facts_before_spans = tuple(facts)
@@ -69,6 +70,10 @@ class Claims:
                 raise InvalidCertificate(f"`{angle}` is given a span that cannot be used")
             facts += trigonometry.facts_on_span(angle, span)
         equations += [Poly.variable(name) * q - 1 for name, q in model.reciprocals.items()]
+        equations += [Poly.variable(name) - p for name, p in model.definitions.items()]
+        for name, root in model.roots.items():
+            facts += lifting.facts(name, root)
+            equations.append(Poly.variable(name) ** 2 - root.square)
         self._facts, self._equations = tuple(facts), tuple(equations)
         self._facts_without_points = _without(self._facts, model.points)
 
@@ -76,6 +81,18 @@ class Claims:
     def rows(self) -> list[Row]:
         """Every command of the filter meets these."""
         return self.derived_rows()
+
+    @cached_property
+    def smooth(self) -> list[str]:
+        """The roots that must not vanish: a link would jump there, or a row be undefined."""
+        in_links = self.model.behind(link.poly for link in self.links)
+        in_rows = self.model.behind(row.poly for row in self.rows)
+        return [
+            name
+            for name, root in self.model.roots.items()
+            if lifting.inverse(name) in in_links | in_rows
+            or not in_links.isdisjoint(lifting.directions(name, root))
+        ]
 
     def derived_rows(self) -> list[Row]:
         return rows(self.model, self.piece.barriers)
@@ -88,6 +105,10 @@ class Claims:
         yield from self.spans()
         yield from self.denominators()
         yield from self.safety()
+        if len(self.piece.within) != len(self.model.choices):
+            raise InvalidCertificate("each `or` needs the cells that hold the set")
+        for index, cells in enumerate(self.piece.within):
+            yield from self.choice(index, cells)
         yield from self.rows_without_input()
         row_groups = self.groups()
         if len(row_groups) != len(self.piece.arguments):
@@ -100,7 +121,27 @@ class Claims:
     ) -> Obligation:
         """target >= 0 on the piece. There may be no point, so only a claim about one can use it."""
         known = self._facts if target.mentions(self.model.points) else self._facts_without_points
-        return Obligation(key, statement, target, known + facts, self._equations + equations)
+        return Obligation(
+            key,
+            statement,
+            target,
+            known + facts,
+            self._ties(target, *facts, *equations) + equations,
+        )
+
+    def _ties(self, *polys: Poly) -> Polys:
+        """The equations, with those of the inverses and directions that are in use."""
+        if not self.model.roots:
+            return self._equations
+        found, names = list(self._equations), lifting.used([*polys, *self._facts])
+        for name, root in self.model.roots.items():
+            if lifting.inverse(name) in names:
+                if name not in self.smooth:
+                    raise InvalidCertificate(f"`{name}` has no slope where it is zero")
+                found.append(Poly.variable(lifting.inverse(name)) * Poly.variable(name) - 1)
+            if not names.isdisjoint(lifting.directions(name, root)):
+                found += lifting.direction_equations(name, root)
+        return tuple(found)
 
     def gains(self) -> Iterator[Obligation]:
         """alpha(0) = 0 and alpha != 0 are seen in `links`; with alpha' >= 0 it is class-K."""
@@ -112,7 +153,7 @@ class Claims:
 
     def spans(self) -> Iterator[Obligation]:
         """Proved first, from facts that need neither a span nor a denominator."""
-        later = (*self.model.points, *self.model.reciprocals)
+        later = (*self.model.points, *self._needing(self._partial))
         facts = _without(self._facts_before_spans, later)
         equations = _without(self._equations, later)
         for angle, span in self.piece.spans.items():
@@ -121,20 +162,56 @@ class Claims:
                 yield Obligation(f"span {angle} {side}", statement, target, facts, equations)
 
     def denominators(self) -> Iterator[Obligation]:
-        """Each is proved from facts that need only the denominators before it."""
-        names = list(self.model.reciprocals)
-        for index, denominator in enumerate(self.model.reciprocals.values()):
-            yield Obligation(
-                f"denominator {index}",
-                f"the denominator `{denominator}` is never zero on the set",
-                Poly.of(-1),
-                _without(self._facts_without_points, names[index:]),
-                (*_without(self._equations, names[index:]), denominator),
+        """Each, and each root's argument, is proved from facts that need only those before it."""
+        model, numbers = self.model, list(self.model.reciprocals)
+        for index, name in enumerate(self._partial):
+            later, (kind, (of,)) = self._needing(self._partial[index:]), model.lifts[name]
+            facts, equations = (
+                _without(self._facts_without_points, later),
+                _without(self._equations, later),
             )
+            if kind == lifting.ROOT:
+                statement = f"`{of}`, under a root, is never negative on the set"
+                yield Obligation(f"root {name}", statement, of, facts, equations)
+            elif name in numbers or min(of.variables) in self.smooth:
+                key = f"denominator {numbers.index(name) if name in numbers else name}"
+                statement = f"the denominator `{of}` is never zero on the set"
+                yield Obligation(key, statement, Poly.of(-1), facts, (*equations, of))
+
+    @property
+    def _partial(self) -> list[str]:
+        """The lifts that are not defined everywhere."""
+        kinds = lifting.RECIPROCAL, lifting.ROOT
+        return [name for name, lift in self.model.lifts.items() if lift.kind in kinds]
+
+    def _needing(self, names: Sequence[str]) -> list[str]:
+        """Those lifts, the ones made from them, and every direction."""
+        found = set(names)
+        for name, lift in self.model.lifts.items():
+            if lift.kind == lifting.DIRECTION or not found.isdisjoint(lifting.used(lift.of)):
+                found.add(name)
+        return list(found)
 
     def safety(self) -> Iterator[Obligation]:
         for index, relation in enumerate(self.model.safe):
             yield self.on_set(f"safe {index}", f"`{relation}` holds on the set", relation.poly)
+
+    def choice(self, index: int, numbers: Sequence[int]) -> Iterator[Obligation]:
+        """No state is outside all those cells: of any one polynomial from each, one is >= 0."""
+        choice = self.model.choices[index]
+        if not numbers or not all(0 <= number < len(choice.cells) for number in numbers):
+            raise InvalidCertificate(f"the set is given no cell of `{choice}`")
+        cells = [choice.cells[number] for number in numbers]
+        limits.at_most(math.prod(map(len, cells)), limits.CORNERS, "the number of cases of an `or`")
+        of_a_point = any(p.mentions(self.model.points) for cell in choice.cells for p in cell)
+        for case, (first, *others) in enumerate(itertools.product(*cells)):
+            if not any(-p in others for p in (first, *others)):
+                key, statement = f"choice {index} {case}", f"`{choice}` holds on the set"
+                known = self._facts if of_a_point else self._facts_without_points
+                outside = tuple(-p for p in others)
+                yield Obligation(
+                    key, statement, first, known + outside, self._ties(first, *outside)
+                )
 
     def rows_without_input(self) -> Iterator[Obligation]:
         for index, row in enumerate(self.rows):
@@ -215,6 +292,8 @@ class Claims:
         only_variables(p, self.model.state_variables, "a witness")
 
     def name(self, link: Link) -> str:
+        if link is NO_LINK:
+            return "an input limit"
         return f"the barrier `{self.piece.barriers[link.barrier]}`"
 
 

@@ -104,6 +104,17 @@ class Poly:
 
         return Poly.sum(image(m, c) for m, c in self.terms.items())
 
+    def with_square(self, name: str, square: Poly) -> Poly:
+        """The same function, given that name^2 = square, and at most linear in that variable."""
+        if self.degree_in([name]) < 2:
+            return self
+        parts = []
+        for m, c in self.terms.items():
+            pairs, odd = divmod(dict(m).get(name, 0), 2)
+            rest = Poly({tuple(pair for pair in m if pair[0] != name): c})
+            parts.append(rest * square**pairs * Poly.variable(name) ** odd)
+        return Poly.sum(parts)
+
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """The value at a point whose coordinates are fractions or intervals."""
         total: Any = Fraction(0)

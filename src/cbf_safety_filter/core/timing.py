@@ -14,12 +14,12 @@ filter keeps a reserve that covers all the harm that e will ever do.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from . import limits
-from .barrier import Link, Row
+from .barrier import NO_LINK, Link, Row
 from .certificate import Argument, Brake, Split, Witness
 from .errors import InvalidCertificate
 from .model import RESERVED, Model, Timing
@@ -39,10 +39,10 @@ def guard_gain(timing: Timing) -> Fraction:
     return Fraction(4, 5) / (loop.age + 2 * loop.latency)
 
 
-def free_flow(model: Model, p: Poly) -> Poly:
+def free_flow(model: Model, p: Poly, frozen: Collection[str] = ()) -> Poly:
     """d/dt p under an input and a disturbance that are fresh variables."""
     fresh = {name: Poly.variable(RESERVED + name) for name in (*model.inputs, *model.disturbances)}
-    return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()})
+    return model.flow(p, {x: rate.substitute(fresh) for x, rate in model.dynamics.items()}, frozen)
 
 
 def under_any_input(
@@ -108,7 +108,9 @@ class SampledClaims(Claims):
     def groups(self) -> list[Group]:
         """The rows of a link stay together: either the manoeuvre keeps it, or the filter does."""
         rates = {row.link: self.model.flow(row.link.poly) for row in self.rows}
-        return joined(self.model, [(row, rates[row.link]) for row in self.rows])
+        return joined(
+            self.model, [(r, r.poly if r.link is NO_LINK else rates[r.link]) for r in self.rows]
+        )
 
     def feasibility(
         self, key: str, group: Group, argument: Argument, region: Polys = ()
@@ -183,7 +185,7 @@ class SampledClaims(Claims):
 
 def effects_on(model: Model, link: Link, brake: Brake) -> dict[str, Fraction]:
     """The filter keeps the link above the sum of effect*Z, over the feedbacks that steer it."""
-    given = brake.effects[link.barrier] if link.barrier < len(brake.effects) else {}
+    given = brake.effects[link.barrier] if 0 <= link.barrier < len(brake.effects) else {}
     rate, effects = model.flow(link.poly), {}
     for name, k in brake.inputs.items():
         if name in rate.variables and free_flow(model, k):
@@ -201,6 +203,8 @@ def ceiling(model: Model, link: Link, brake: Brake, age: Fraction) -> Fraction:
 
 def _late(row: Row, lag: Mapping[str, Fraction]) -> Sequence[Row]:
     """The row at each corner of the box |e| <= lag. It is affine in e."""
+    if row.link is NO_LINK:  # a limit is about the input as it was worked out at the sample
+        return [row]
     names = [name for name, size in lag.items() if size and name in row.poly.variables]
     limits.at_most(2 ** len(names), limits.CORNERS, "the number of corners of a lag")
     choices = [[Poly.variable(n) + lag[n], Poly.variable(n) - lag[n]] for n in names]

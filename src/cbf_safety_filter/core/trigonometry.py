@@ -47,16 +47,7 @@ def circle(angle: str) -> Poly:
 
 def simplified(p: Poly, angle: str) -> Poly:
     """The same function with cos^2 written as 1 - sin^2, so that cancellations show."""
-    name = cosine(angle)
-    if p.degree_in([name]) < 2:
-        return p
-    c, square = Poly.variable(name), 1 - Poly.variable(sine(angle)) ** 2
-    parts = []
-    for m, coefficient in p.terms.items():
-        pairs, odd = divmod(dict(m).get(name, 0), 2)
-        rest = Poly({tuple(pair for pair in m if pair[0] != name): coefficient})
-        parts.append(rest * square**pairs * c**odd)
-    return Poly.sum(parts)
+    return p.with_square(cosine(angle), 1 - Poly.variable(sine(angle)) ** 2)
 
 
 def global_bounds(angle: str) -> list[Poly]:

@@ -14,6 +14,7 @@ from ..core.model import Model
 from ..core.polynomial import Poly
 from ..runtime.evaluation import centre_for, to_float
 from ..runtime.points import Lowest
+from ..runtime.relations import Safety
 
 Field = Callable[[np.ndarray], np.ndarray]
 Range = tuple[float, float]
@@ -42,9 +43,9 @@ class Sets:
             points = np.array([[to_float(near[name]) for name in model.points]])
         self.model, self.label, self.points = model, label, points
         self.near = {name: to_float(near[name]) for name in model.states}
-        self._safe = [relation.poly for relation in model.safe]
+        self._safe = model.safe_polys
         assumed = [relation.poly for relation in model.assume if not relation.equation]
-        self._safety = Lowest(model, self._safe, centre_for(model, self._safe, near))
+        self._safety = Safety(model, near)
         self._pieces = [Lowest(model, [*p, *assumed], centre_for(model, p, near)) for p in pieces]
         self.has_pieces = bool(pieces)
 

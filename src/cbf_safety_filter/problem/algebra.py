@@ -4,32 +4,21 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ..core import limits
 from ..core.errors import BadInput
 from ..core.polynomial import Poly
 from ..core.trigonometry import cosine, sine
-from . import enclosures, hints, sizes
-from .source import DASHES, quoted, suggestion
-from .symbols import Symbols
+from . import enclosures, hints, sizes, syntax
+from .roots import Roots
+from .scope import DEFINITION, INPUT, PARAMETER, STATE, Scope
+from .source import DASHES, Located, quoted, suggestion
 from .syntax import Tree
 
-STATE, INPUT, DISTURBANCE, POINT, PARAMETER = "state", "input", "disturbance", "point", "parameter"
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "fabs": "abs"}
-
-
-@dataclass
-class Scope:
-    """The kind of each declared name, and the values of the parameters read so far."""
-
-    kinds: dict[str, str] = field(default_factory=dict)
-    parameters: dict[str, Poly] = field(default_factory=dict)
-    symbols: Symbols = field(default_factory=Symbols)
-
-    def named(self, kind: str) -> list[str]:
-        return [name for name, its_kind in self.kinds.items() if its_kind == kind]
+_ALIASES |= {"hypot": "norm", "clamp": "clip"}
+_SEVERAL = {"min": (2, None), "max": (2, None), "norm": (1, None), "clip": (3, 3)}  # arguments
 
 
 class _Explained(BadInput):
@@ -39,7 +28,8 @@ class _Explained(BadInput):
 class Algebra:
     """Evaluates trees for one place in the file, where names of the kinds `allowed` may be used.
 
-    If `absolutes` is a dict, `abs(p)` of a state becomes a variable, with its p stored there.
+    A name under `define` stays a variable, for `Symbols.finished` to multiply out. Only with
+    `input_roots` may an input stand in a root.
     """
 
     def __init__(
@@ -47,10 +37,11 @@ class Algebra:
         scope: Scope,
         allowed: tuple[str, ...] = (),
         local: Mapping[str, Poly] | None = None,
-        absolutes: dict[str, Poly] | None = None,
+        input_roots: bool = False,
     ) -> None:
         self._scope, self._symbols = scope, scope.symbols
-        self._allowed, self._local, self._absolutes = allowed, local or {}, absolutes
+        self._allowed, self._local, self._input_roots = allowed, local or {}, input_roots
+        self._roots = Roots(scope, self.value, self._inverse, input_roots)
         self._values: dict[Tree, Poly] = {}
 
     def value(self, tree: Tree) -> Poly:
@@ -59,10 +50,25 @@ class Algebra:
                 self._symbols.budget.spend(1)
                 self._values[tree] = sizes.polynomial(getattr(self, f"_{tree.kind}")(tree))
             return self._values[tree]
-        except _Explained:
+        except (_Explained, Located):
             raise
         except BadInput as error:
             raise _Explained(f"cannot use {quoted(tree.text)}: {error}") from None
+
+    def defined(self, name: str, tree: Tree) -> Poly:
+        """What stands for a definition. One with no state or input is as good as a parameter."""
+        value, symbols = self.value(tree), self._symbols
+        if symbols.is_bounded(whole := symbols.expanded(value)):
+            return whole
+        return symbols.define(name, value, self._scope.kinds_in(value).keys() == {STATE})
+
+    def is_constant(self, p: Poly) -> bool:
+        return self._symbols.is_constant(self._symbols.expanded(p))
+
+    def _comparison(self, tree: Tree) -> Poly:
+        raise BadInput(syntax.NO_RELATION)
+
+    _and = _or = _comparison
 
     def _number(self, tree: Tree) -> Poly:
         text = re.sub(f"[{DASHES}]", "-", tree.labels[0].replace("_", ""))
@@ -77,17 +83,40 @@ class Algebra:
             return self._local[name]
         if name in scope.parameters:
             return scope.parameters[name]
+        if name in scope.trees and self._allowed:
+            if name not in scope.definitions:
+                scope.work_out([name], self._input_roots)
+            for root in (
+                self._symbols.behind([scope.definitions[name]]) & self._symbols.roots.keys()
+            ):
+                self._roots.check(Poly.variable(root))
+            for its_kind, inner in self._scope.kinds_in(scope.definitions[name]).items():
+                if its_kind not in self._allowed:
+                    raise _Explained(
+                        f"`{name}` is defined by the {its_kind} `{inner}`, which cannot be "
+                        f"used here; {self._misplaced(its_kind)}"
+                    )
+            return scope.definitions[name]
         kind = scope.kinds.get(name)
         if kind in self._allowed:
             return Poly.variable(name)
         if kind:
-            raise _Explained(f"the {kind} `{name}` cannot be used here; {hints.MISPLACED[kind]}")
+            raise _Explained(f"the {kind} `{name}` cannot be used here; {self._misplaced(kind)}")
         if name in ("pi", "π"):
             return self._symbols.pi()
-        usable = [n for n, k in scope.kinds.items() if k == PARAMETER or k in self._allowed]
+        usable = [
+            n for n, k in scope.kinds.items() if k in (PARAMETER, DEFINITION) or k in self._allowed
+        ]
         known, declare = [*self._local, *usable, "pi"], "give it a value under `parameters`, or use"
         fix = hints.for_name(name, usable) or suggestion(name, known, declare)
         raise _Explained(f"unknown name {quoted(name)}; {fix}")
+
+    def _misplaced(self, kind: str) -> str:
+        return (
+            hints.INPUTS_ALONE
+            if self._input_roots and kind != DEFINITION
+            else hints.MISPLACED[kind]
+        )
 
     def _sum(self, tree: Tree) -> Poly:
         signed = zip(tree.labels, map(self.value, tree.parts), strict=True)
@@ -109,6 +138,15 @@ class Algebra:
                 self.value(base) if count >= 0 else self._inverse(base), abs(count)
             )
         value = self.value(base)
+        if (
+            not symbols.is_bounded(value)
+            and not exponent.variables
+            and exponent.constant.denominator == 2
+        ):
+            root, count = self._roots.root(base), exponent.constant.numerator
+            if count < 0:
+                self._of_the_state_alone(root, "a denominator")
+            return symbols.power(root if count > 0 else symbols.inverse(root), abs(count))
         if not symbols.is_bounded(value) or not symbols.is_bounded(exponent):
             raise BadInput(hints.EXPONENT)
         if exponent == Poly.of(Fraction(1, 2)):
@@ -119,7 +157,8 @@ class Algebra:
         """1/tree. Factors are inverted one by one, so that denominators stay small and shared."""
         symbols, value = self._symbols, self.value(tree)
         if not symbols.is_bounded(value):
-            if tree.kind == "power" and (count := self.value(tree.parts[1]).constant) > 0:
+            count = self.value(tree.parts[1]).constant if tree.kind == "power" else Fraction(0)
+            if count > 0 and count.denominator == 1:
                 return symbols.power(self._inverse(tree.parts[0]), int(count))
             if tree.kind == "product" and "/" not in tree.labels:
                 result = Poly.of(1)
@@ -127,33 +166,45 @@ class Algebra:
                     result = symbols.product(result, self._inverse(part))
                 return result
             self._of_the_state_alone(value, "a denominator")
+            if not symbols.expanded(value):
+                raise BadInput("it divides by zero")
         return symbols.inverse(value)
 
     def _call(self, tree: Tree) -> Poly:
         written = tree.labels[0]
         name = _ALIASES.get(written.lower(), written.lower())
-        if written in self._scope.kinds and written not in enclosures.FUNCTIONS:
+        if written in self._scope.kinds and written not in (*enclosures.FUNCTIONS, *_SEVERAL):
             raise BadInput(
                 f"write `{written}*(...)` for a product, and plain `{written}` for its value"
             )
         if name == "pow" and len(tree.parts) == 2:
             return self._power(tree)
-        if name not in enclosures.FUNCTIONS:
+        if name not in (*enclosures.FUNCTIONS, *_SEVERAL):
             raise BadInput(hints.for_function(written))
-        if len(tree.parts) != 1:
-            raise BadInput(f"`{name}` takes one argument")
-        self._symbols.budget.spend(sizes.WORK_OF_A_FUNCTION)
+        least, most = _SEVERAL.get(name, (1, 1))
+        if not least <= len(tree.parts) <= (most or sizes.NAMES):
+            raise BadInput(f"`{name}` takes {hints.ARGUMENTS[least, most]}")
+        symbols = self._symbols
+        symbols.budget.spend(sizes.WORK_OF_A_FUNCTION * len(tree.parts))
+        if name == "norm":
+            return self._roots.norm([*map(self.value, tree.parts)])
+        if name in _SEVERAL:
+            return self._roots.extreme(name, tree)
         argument = self.value(tree.parts[0])
         if name in ("sin", "cos"):
-            return self._sin_cos(argument)[name == "cos"]
-        if self._symbols.is_bounded(argument):
-            return self._symbols.function(name, argument)
-        if argument.mentions(self._scope.named(INPUT)):
+            return self._sin_cos(symbols.expanded(argument))[name == "cos"]
+        if symbols.is_bounded(argument):
+            return symbols.function(name, argument)
+        if name == "tan":
+            s, c = self._sin_cos(symbols.expanded(argument))
+            self._of_the_state_alone(c, "a tangent")
+            return symbols.product(s, symbols.inverse(c))
+        if name == "abs":
+            return self._roots.norm([argument])
+        if name == "sqrt":
+            return self._roots.root(tree.parts[0])
+        if INPUT in self._scope.kinds_in(argument):
             raise BadInput(hints.INSIDE[INPUT])
-        if name == "abs" and self._absolutes is not None:
-            variable = f"abs({argument})"
-            self._absolutes[variable] = argument
-            return Poly.variable(variable)
         raise BadInput(hints.for_function(name))
 
     def _sin_cos(self, angle: Poly) -> tuple[Poly, Poly]:
@@ -194,11 +245,6 @@ class Algebra:
         return times(a[0], b[1]) + times(a[1], b[0]), times(a[1], b[1]) - times(a[0], b[0])
 
     def _of_the_state_alone(self, p: Poly, place: str) -> None:
-        for name in sorted(p.variables):
-            kind = (
-                DISTURBANCE if name in self._symbols.disturbances else self._scope.kinds.get(name)
-            )
+        for kind, name in self._scope.kinds_in(p).items():
             if kind in hints.INSIDE:
                 raise BadInput(f"the {kind} {quoted(name)} is inside {place}; {hints.INSIDE[kind]}")
-            if name in (self._absolutes or ()):
-                raise BadInput(hints.for_function("abs"))

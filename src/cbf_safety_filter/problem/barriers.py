@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 import re
 from dataclasses import dataclass
 
@@ -10,10 +12,12 @@ from ..core.barrier import GAIN_VARIABLE, linear_gain, relative_degree
 from ..core.model import Model
 from ..core.polynomial import Poly
 from ..specification import Candidate
-from . import values
-from .algebra import POINT, STATE, Algebra, Scope
+from . import sizes, values
+from .algebra import Algebra
 from .document import Node
-from .relations import relations
+from .elimination import BARRIER
+from .relations import said
+from .scope import Scope
 from .source import quoted
 
 _EXAMPLE = "{b: 1 - x^2, gains: [1]}"
@@ -42,22 +46,27 @@ class Entry:
 
 def pieces(node: Node, scope: Scope) -> list[list[Entry]]:
     items = node.items()
+    written = [node] if items else []
     if len(items) == 1 and items[0].is_mapping:
         keys = items[0].fields(("any_of", "b", "gains"), _EXAMPLE)
         if "any_of" in keys:
             union = items[0].fields(("any_of",), "any_of: [[b1, b2], [b3]]")["any_of"]
-            return [_intersection(piece, scope) for piece in union.expressions() or [union]]
-    return [_intersection(node, scope)] if items else []
+            written = union.expressions() or [union]
+    return [piece for each in written for piece in _intersection(each, scope)]
 
 
-def _intersection(node: Node, scope: Scope) -> list[Entry]:
+def _intersection(node: Node, scope: Scope) -> list[list[Entry]]:
+    """One piece; or one for each way of choosing a side of every `or` and `max` in it."""
     if not (items := node.expressions()):
         raise node.error("a piece of `any_of` needs at least one barrier")
-    return [entry for item in items for entry in _entries(item, scope)]
+    clauses = [clause for item in items for clause in _entries(item, scope)]
+    with node.blamed():
+        limits.at_most(math.prod(map(len, clauses)), sizes.CELLS, "the number of pieces")
+    return [[entry for side in sides for entry in side] for sides in itertools.product(*clauses)]
 
 
-def _entries(node: Node, scope: Scope) -> list[Entry]:
-    """One barrier; or one for each side of `-1 <= x <= 1`, or of `1 - abs(x)`."""
+def _entries(node: Node, scope: Scope) -> list[list[list[Entry]]]:
+    """Clauses that all hold, each with its sides. `-1 <= x <= 1` and `1 - abs(x)` give two."""
     if not node.is_mapping and node.is_plain and re.search(r"\n\s*- ", node.written):
         raise node.error(
             "these lines run together; line up the `-` of each barrier, or put one that spans "
@@ -68,14 +77,14 @@ def _entries(node: Node, scope: Scope) -> list[Entry]:
         raise node.error(f"this barrier has no `b`; write it as `{_EXAMPLE}`")
     written = keys.get("gains")
     gains = None if written is None else _gains(written, scope)
-    found = relations(keys["b"], scope, (STATE, POINT), bare=True)
-    if any(relation.equation for relation in found):
-        raise node.error("a barrier cannot be an equation; write `b`, or `b >= 0`")
-    texts = [relation.text for relation in found]
-    distinct = len(set(texts)) == len(texts)
-    return [
-        Entry(Candidate(r.poly, gains, r.text if distinct else str(r.poly)), written) for r in found
-    ]
+    found = said(keys["b"], scope, BARRIER)
+    texts = [relation.text for relation in found.relations]
+
+    def entry(p: Poly, text: str = "") -> Entry:
+        return Entry(Candidate(p, gains, text if texts.count(text) == 1 else str(p)), written)
+
+    clauses = [[[entry(r.poly, r.text)]] for r in found.relations]
+    return clauses + [[[*map(entry, cell)] for cell in choice.cells] for choice in found.choices]
 
 
 def _gains(node: Node, scope: Scope) -> tuple[Poly, ...]:

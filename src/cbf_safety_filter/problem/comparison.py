@@ -8,16 +8,24 @@ from ..core.certificate import Certificate
 from ..core.encoding import model_data
 from ..core.model import Model
 from ..specification import Problem
-from .symbols import needed
 
-_NO_PART_OF_A_CLAIM = ("name", "weights")
-_UNORDERED = ("safe", "assume", "contains", "reciprocals")
+_NO_PART_OF_A_CLAIM = ("name", "weights", "aliases", "written")
+_UNORDERED = (
+    "safe",
+    "assume",
+    "contains",
+    "reciprocals",
+    "roots",
+    "definitions",
+    "choices",
+    "input_limits",
+)
 
 
 def differences(ours: Model, theirs: Model) -> list[str]:
     """The keys on which two models make different claims."""
     a, b = _claims(ours), _claims(theirs)
-    return [f"`{key}`" for key in a if a[key] != b[key]]
+    return [f"`{key}`" for key in a | b if a.get(key) != b.get(key)]
 
 
 def has_barriers(certificate: Certificate, problem: Problem) -> bool:
@@ -31,12 +39,13 @@ def has_barriers(certificate: Certificate, problem: Problem) -> bool:
 
 
 def _claims(model: Model) -> dict[str, Any]:
-    """Constants and reciprocals that only barriers use belong to those, and are left out."""
-    polys = [*model.dynamics.values(), *(r.poly for r in (*model.safe, *model.assume))]
-    used = needed(polys, model.reciprocals)
-    constants = {name: span for name, span in model.constants.items() if name in used}
-    reciprocals = {name: p for name, p in model.reciprocals.items() if name in used}
-    data = model_data(replace(model, constants=constants, reciprocals=reciprocals))
-    for key in _UNORDERED:
+    """Constants and lifts that only barriers use belong to those, and are left out."""
+    used = model.behind(
+        [*model.dynamics.values(), *model.safe_polys, *(r.poly for r in model.assume)]
+    )
+    kinds = ("constants", "reciprocals", "roots", "definitions")
+    kept: Any = {k: {n: v for n, v in getattr(model, k).items() if n in used} for k in kinds}
+    data = model_data(replace(model, **kept))
+    for key in data.keys() & _UNORDERED:
         data[key] = {json.dumps(entry, sort_keys=True) for entry in data[key]}
     return {key: value for key, value in data.items() if key not in _NO_PART_OF_A_CLAIM}

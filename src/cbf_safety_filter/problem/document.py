@@ -92,6 +92,13 @@ class Node:
         if "\n" in self.written and not self.written.startswith("|"):
             raise self.error("these lines run together; start each entry of a list with `- `")
         parts = [part for part in _split(self.scalar) if part.strip()]
+        if dashed := re.search(r"(?m)^ *- .*", self.scalar if "\n" in self.written else ""):
+            at = max(self.start, self.source.text.find(dashed[0].strip(), self.start, self.end))
+            raise self.source.error(
+                at,
+                f"after `|` each line is plain text, so {quoted(dashed[0].strip())} starts with a "
+                "minus sign; for a list remove the `|`, and for a sign remove the space",
+            )
         limits.at_most(len(parts), sizes.VALUES, "the number of values")
         items, start = [], self.start
         for part in parts:
@@ -124,6 +131,14 @@ class Node:
                     f"expected `key: value`, as in `{example}`, but found {quoted(item.written)}"
                 )
         seen = set()
+        for (key, value), (following, other) in pairwise(pairs):
+            is_inline = self.written.startswith(("{", "[")) or self.scalar is not None
+            if bare and is_inline and _stands_alone(key, value) and not other.is_empty:
+                raise key.error(
+                    f"{quoted(key.written)} has no value: what follows is for "
+                    f"{quoted(following.written)} alone; "
+                    "give each name its own value, and write `[-.inf, .inf]` for no limits"
+                )
         for key, _ in pairs:
             if (name := key.text("a name"))[0].isdigit() and key.touches_decimal_comma:
                 raise key.error(f"{quoted(name)} stands alone after a comma")
@@ -134,15 +149,27 @@ class Node:
             seen.add(name)
         return pairs
 
-    def fields(self, known: Sequence[str], example: str) -> dict[str, Node]:
-        """The values of a mapping with fixed keys. A key without a value counts as absent."""
+    def fields(self, known: Sequence[str], example: str, top: bool = False) -> dict[str, Node]:
+        """The values of a mapping with fixed keys. One that is `null` counts as absent.
+
+        So does an empty one at the top of the file, where its entries may be commented out.
+        """
         found = {}
         for key, value in self.entries(example):
             if (name := key.text("a key")) not in known:
                 raise key.error(f"unknown key {quoted(name)}; {suggestion(name, known)}")
+            if value.scalar == "" and (not top or _stands_alone(key, value)):
+                raise key.error(f"`{name}` has no value; give it one, or leave it out")
             if not value.is_empty:
                 found[name] = value
         return found
+
+
+def _stands_alone(key: Node, value: Node) -> bool:
+    """Whether not even a colon follows the key."""
+    return value.scalar == "" and not key.source.text[key.end : key.end + _GAP].lstrip().startswith(
+        ":"
+    )
 
 
 def _is_one_number(left: Node, right: Node) -> bool:

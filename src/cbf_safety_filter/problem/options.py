@@ -9,8 +9,8 @@ from typing import Any
 from ..core import limits
 from ..specification import METHODS, SynthesisOptions
 from . import values
-from .algebra import INPUT, STATE, Scope
 from .document import Node
+from .scope import INPUT, STATE, Scope
 from .source import quoted, suggestion
 
 _SWITCH = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from pathlib import Path
 
 from ..core import limits
-from ..core.model import Model, Relation, Timing
+from ..core.interval import Interval
+from ..core.model import Limits, Model, Relation, Timing
 from ..core.polynomial import Poly
+from ..core.trigonometry import cosine, sine
 from ..specification import Problem, SynthesisOptions
 from . import barriers, document, hints, sizes, syntax, values
-from .algebra import DISTURBANCE, INPUT, PARAMETER, POINT, STATE, Algebra, Scope
+from .algebra import Algebra
+from .definitions import Definitions
 from .document import Node
+from .elimination import ASSUMED, SAFE
+from .input_limits import input_limits
 from .options import synthesis_options
-from .relations import relations
+from .polygons import polygon
+from .relations import Said, said
+from .scope import DEFINITION, DISTURBANCE, INPUT, PARAMETER, POINT, STATE, Scope
 from .source import Source, quoted, suggestion
-from .symbols import needed
 
 _REQUIRED = {"states": "[x, v]", "dynamics": "{x: v, v: a}", "safe": "[-1 <= x <= 1]"}
 KEYS = (
     *("name", "states", "inputs", "parameters", "disturbances", "points", "dynamics", "safe"),
+    *("define", "input_limits"),
     *("assume", "contains", "timing", "weights", "synthesis", "barriers"),
 )
 
@@ -36,7 +43,7 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
 class _Reader:
     def __init__(self, root: Node) -> None:
         _refuse_other_files(root)
-        self._keys = root.fields(KEYS, "states: [x, v]")
+        self._keys = root.fields(KEYS, "states: [x, v]", top=True)
         self._scope = Scope()
         for key, example in _REQUIRED.items():
             if key not in self._keys or not self._keys[key].items():
@@ -50,6 +57,7 @@ class _Reader:
         written_inputs = self._declare("inputs", INPUT, "inputs: {u: [-1, 1]}")
         written_disturbances = self._declare("disturbances", DISTURBANCE, "wind: [-0.1, 0.1]")
         parameters = self._declare("parameters", PARAMETER, "parameters: {g: 9.81}")
+        written = self._declare("define", DEFINITION, "define: {speed: sqrt(vx^2 + vy^2)}")
         if symbols.pi_name in scope.kinds:
             symbols.pi_name = "(π)"
         for name, node in parameters.items():
@@ -59,27 +67,40 @@ class _Reader:
         inputs = {n: values.input_limits(n, node, scope) for n, node in written_inputs.items()}
         for name, node in written_disturbances.items():
             symbols.disturbances[name] = values.disturbance_range(name, node, scope)
+        definitions = Definitions(written, scope)
+        coupled: tuple[Relation, ...] = ()
+        if "input_limits" in keys:
+            inputs, coupled = input_limits(keys["input_limits"], scope, inputs)
+        safe, assume = self._said(SAFE), self._said(ASSUMED).relations
+        symbols.ranges = _ranges(inputs, [*safe.relations, *assume], scope.named(STATE))
         dynamics = self._dynamics()
-        safe, assume = self._relations("safe", STATE, POINT), self._relations("assume", STATE)
         pieces = barriers.pieces(keys["barriers"], scope) if "barriers" in keys else []
-        polys = [*dynamics.values(), *(relation.poly for relation in safe + assume)]
+        polys = [*dynamics.values(), *(relation.poly for relation in (*safe.relations, *assume))]
+        polys += [p for choice in safe.choices for cell in choice.cells for p in cell]
         polys += [entry.candidate.b for piece in pieces for entry in piece]
-        used = needed(polys, symbols.reciprocals) | written_disturbances.keys()
+        used = symbols.behind(polys) | written_disturbances.keys()
+        definitions.work_out(written, input_roots=True)  # for the mistakes in those not used
         name = keys["name"].text("a name") if "name" in keys else default_name
         model = Model(
             name="".join(c if c.isprintable() else " " for c in name),
             states=tuple(scope.named(STATE)),
             dynamics=dynamics,
-            safe=safe,
+            safe=tuple(safe.relations),
             inputs=inputs,
             disturbances={n: span for n, span in symbols.disturbances.items() if n in used},
             constants={n: span for n, span in symbols.constants.items() if n in used},
             reciprocals={n: p for n, p in symbols.reciprocals.items() if n in used},
             points=tuple(scope.named(POINT)),
-            assume=assume,
-            contains=values.states(keys["contains"], scope) if "contains" in keys else (),
+            assume=tuple(assume),
+            contains=values.states(keys["contains"], scope, True) if "contains" in keys else (),
             timing=self._timing(),
             weights=self._weights(),
+            roots={n: root for n, root in symbols.roots.items() if n in used},
+            definitions={n: p for n, p in symbols.definitions.items() if n in used},
+            choices=tuple(safe.choices),
+            input_limits=coupled,
+            aliases=symbols.aliases,
+            written=tuple(symbols.written),
         )
         options = keys.get("synthesis")
         return Problem(
@@ -87,7 +108,9 @@ class _Reader:
             tuple(tuple(entry.checked(model) for entry in piece) for piece in pieces),
             synthesis_options(options, scope) if options else SynthesisOptions(),
             symbols.rounded,
-            symbols.tied(needed(polys, symbols.reciprocals)),
+            symbols.tied(symbols.behind(polys)),
+            tuple(dict.fromkeys(symbols.stricter)),
+            symbols.narrowed_inputs or symbols.squared_barrier,
         )
 
     def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:
@@ -108,7 +131,7 @@ class _Reader:
             if kind in (STATE, POINT) and not value.is_empty:
                 raise node.error(f"`{key}` takes names only: `{example}`; limits go under `safe`")
             kinds[name], found[name] = kind, value
-        if kind != PARAMETER:
+        if kind not in (PARAMETER, DEFINITION):
             limits.at_most(len(kinds), sizes.NAMES, "the number of states, inputs and disturbances")
         return found
 
@@ -118,9 +141,16 @@ class _Reader:
         algebra = Algebra(scope, (STATE, INPUT, DISTURBANCE))
         for key, node in self._entries("dynamics", f"{states[0]}: <its time derivative>"):
             if (name := key.text("a state")) not in states:
+                if name in scope.kinds:
+                    kind = scope.kinds[name]
+                    raise key.error(
+                        f"the {kind} `{name}` has no dynamics; {hints.NO_DYNAMICS[kind]}"
+                    )
                 fix = suggestion(name, states, "add it to `states`, or use")
                 raise key.error(f"{quoted(name)} is not a state's plain name; {fix}")
-            rate = values.polynomial(node, algebra, f"the time derivative of `{name}`")
+            with node.blamed():
+                written = values.polynomial(node, algebra, f"the time derivative of `{name}`")
+                rate = scope.symbols.finished(written)
             for m in rate.terms:
                 if (term := Poly({m: Fraction(1)})).degree_in(inputs) > 1:
                     raise node.error(
@@ -137,17 +167,14 @@ class _Reader:
                 )
         return {name: rates[name] for name in states}
 
-    def _relations(self, key: str, *allowed: str) -> tuple[Relation, ...]:
-        found = []
-        for node in self._keys[key].expressions() if key in self._keys else []:
-            for relation in relations(node, self._scope, allowed):
-                if relation.equation and key == "safe":
-                    raise node.error(
-                        f"{quoted(relation.text)} leaves no room to move; write an inequality, "
-                        "or put an equation that always holds under `assume`"
-                    )
-                found.append(relation)
-        return tuple(found)
+    def _said(self, place: str) -> Said:
+        found = Said()
+        for node in self._keys[place].expressions() if place in self._keys else []:
+            is_polygon = node.is_mapping and place == SAFE
+            more = polygon(node, self._scope) if is_polygon else said(node, self._scope, place)
+            found.relations += more.relations
+            found.choices += more.choices
+        return found
 
     def _timing(self) -> Timing | None:
         """Rounded up: a certificate for a slower loop covers a faster one."""
@@ -170,6 +197,24 @@ class _Reader:
                 raise key.error(f"{quoted(name)} is not an input; {suggestion(name, inputs)}")
             weights[name] = values.positive(node, self._scope, "a weight")
         return weights
+
+
+def _ranges(
+    inputs: Mapping[str, Limits], relations: Iterable[Relation], states: Iterable[str]
+) -> dict[str, Interval]:
+    """Of the inputs, the sines and cosines, and each state that relations bound on both sides."""
+    found = {name: ends.box for name, ends in inputs.items() if ends.box}
+    found |= {f(x): Interval(Fraction(-1), Fraction(1)) for x in states for f in (sine, cosine)}
+    lows: dict[str, Fraction] = {}
+    highs: dict[str, Fraction] = {}
+    for p in (r.poly for r in relations if r.poly.degree == 1 and len(r.poly.variables) == 1):
+        (name,) = p.variables
+        slope = p.derivative(name).constant
+        ends, tightest = (lows, max) if slope > 0 else (highs, min)
+        ends[name] = tightest(-p.constant / slope, ends.get(name, -p.constant / slope))
+    return found | {
+        n: Interval(lows[n], highs[n]) for n in lows if n in highs and lows[n] <= highs[n]
+    }
 
 
 def _refuse_other_files(root: Node) -> None:

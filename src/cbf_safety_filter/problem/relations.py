@@ -1,38 +1,92 @@
-"""Comparisons to relations `poly >= 0` and `poly == 0`."""
+"""One entry of `safe`, `assume` or `barriers`, as polynomial relations and choices among them."""
 
 from __future__ import annotations
 
-from ..core import limits
+from dataclasses import dataclass, field
+
 from ..core.errors import BadInput
-from ..core.model import Relation
+from ..core.model import Choice, Relation
 from ..core.polynomial import Poly
-from . import hints, syntax
-from .algebra import Algebra, Scope
+from . import logic, syntax
+from .algebra import Algebra
 from .document import Node
+from .elimination import ASSUMED, BARRIER, SAFE, Elimination
+from .logic import Statement
+from .scope import POINT, STATE, Scope
 from .source import quoted
 
 
-def relations(
-    node: Node, scope: Scope, allowed: tuple[str, ...], bare: bool = False
-) -> list[Relation]:
-    """The relations that one entry stands for. If `bare`, an expression b means b >= 0."""
-    absolutes: dict[str, Poly] = {}
-    algebra = Algebra(scope, allowed, absolutes=absolutes)
+@dataclass
+class Said:
+    """All of these hold."""
+
+    relations: list[Relation] = field(default_factory=list)
+    choices: list[Choice] = field(default_factory=list)
+
+    def add(self, statement: Statement, text: str, scope: Scope) -> None:
+        if () in statement:
+            raise BadInput(f"{quoted(text)} can never hold")
+        for clause in statement:
+            cells = tuple(tuple(map(scope.symbols.finished, cell)) for cell in clause)
+            if len(cells) == 1:
+                self.relations += [Relation(p, text=text) for p in cells[0]]
+            else:
+                self.choices.append(Choice(cells, text))
+
+
+def said(node: Node, scope: Scope, place: str) -> Said:
+    """In a barrier, an expression b means b >= 0."""
+    algebra = Algebra(scope, (STATE,) if place == ASSUMED else (STATE, POINT))
+    eliminated, found = Elimination(scope, place), Said()
+
+    def statement(tree: syntax.Tree) -> Statement:
+        if tree.kind in ("or", "and"):
+            return (logic.any_of if tree.kind == "or" else logic.all_of)(map(statement, tree.parts))
+        parts = _compared(tree, algebra, place)
+        if any(part.equation for part in parts):
+            raise BadInput(f"the equation {quoted(tree.text)} cannot be one side of an `or`")
+        return logic.all_of(eliminated(part.poly) for part in parts)
+
     with node.blamed():
-        tree = syntax.comparison(node.text("a barrier" if bare else "a relation such as `x <= 1`"))
-        if tree.kind == "comparison":
-            if len(tree.parts) > 2 and "\n" in node.written and node.written[0] not in "|>":
-                raise BadInput("these lines run together; separate the relations, or use one line")
-            found = _compared(tree, algebra)
-        elif bare:
-            found = [Relation(algebra.value(tree), text=tree.text)]
-        else:
-            fix = quoted(f"{tree.text} >= 0")
-            raise BadInput(f"{quoted(tree.text)} is not a relation; compare it, as in {fix}")
-        return [part for whole in found for part in _polynomial(whole, absolutes, scope)]
+        tree = comparison(node, "a barrier" if place == BARRIER else "a relation such as `x <= 1`")
+        for whole in conjuncts(tree):
+            if whole.kind == "or":
+                found.add(statement(whole), " ".join(whole.text.split()), scope)
+                continue
+            for part in _compared(whole, algebra, place):
+                if part.equation:
+                    found.relations.append(
+                        Relation(scope.symbols.finished(part.poly), True, part.text)
+                    )
+                else:
+                    found.add(eliminated(part.poly), part.text, scope)
+        _check(found, tree, scope, place)
+    if eliminated.squared:
+        scope.symbols.squared_barrier = True
+        scope.symbols.stricter.append(
+            f"the barrier {quoted(tree.text)} is squared, which also keeps the point away by as "
+            "much as the other side of the root is negative"
+        )
+    return found
 
 
-def _compared(tree: syntax.Tree, algebra: Algebra) -> list[Relation]:
+def comparison(node: Node, what: str) -> syntax.Tree:
+    tree = syntax.comparison(node.text(what))
+    is_chain = tree.kind == "comparison" and len(tree.parts) > 2
+    if is_chain and "\n" in node.written and node.written[0] not in "|>":
+        raise BadInput("these lines run together; separate the relations, or use one line")
+    return tree
+
+
+def conjuncts(tree: syntax.Tree) -> list[syntax.Tree]:
+    return [c for part in tree.parts for c in conjuncts(part)] if tree.kind == "and" else [tree]
+
+
+def compared(tree: syntax.Tree, algebra: Algebra) -> list[Relation]:
+    """Each comparison in a chain of them."""
+    if tree.kind != "comparison":
+        fix = quoted(f"{tree.text} >= 0")
+        raise BadInput(f"{quoted(tree.text)} is not a relation; compare it, as in {fix}")
     if len(set(tree.labels[1:])) > 1:
         raise BadInput(f"{quoted(tree.text)} changes direction; write it as `low <= x <= high`")
     operator, sides = tree.labels[1], tree.parts
@@ -49,29 +103,35 @@ def _compared(tree: syntax.Tree, algebra: Algebra) -> list[Relation]:
     return found
 
 
-def _polynomial(relation: Relation, absolutes: dict[str, Poly], scope: Scope) -> list[Relation]:
-    """Relations without `abs` that together say the same."""
-    polys = [relation.poly]
-    for name, argument in reversed(absolutes.items()):  # an outer `abs` before those within it
-        if relation.equation and name in relation.poly.variables:
-            raise BadInput("an equation cannot hold `abs`; square both sides")
-        polys = [case for p in polys for case in _cases(p, name, argument, scope)]
-        limits.at_most(len(polys), limits.CORNERS, "the number of cases of `abs`")
-    if any(map(scope.symbols.is_constant, polys)):
-        raise BadInput(f"{quoted(relation.text)} does not depend on the state")
-    return [Relation(p, relation.equation, relation.text) for p in polys]
+def _compared(tree: syntax.Tree, algebra: Algebra, place: str) -> list[Relation]:
+    if tree.kind != "comparison" and place == BARRIER:
+        found = [Relation(algebra.value(tree), text=tree.text)]
+    else:
+        found = compared(tree, algebra)
+    for relation in found:
+        if algebra.is_constant(relation.poly):
+            raise BadInput(f"{quoted(relation.text)} does not depend on the state")
+    return found
 
 
-def _cases(p: Poly, name: str, argument: Poly, scope: Scope) -> list[Poly]:
-    """With p = rest + weight*|a|: both signs of a if weight < 0, and the squares if weight > 0."""
-    symbols = scope.symbols
-    if name not in p.variables:
-        return [p]
-    weight, rest = p.derivative(name), p.substitute({name: 0})
-    if symbols.is_constant(weight):
-        term = symbols.product(weight, argument)
-        if symbols.range(weight).high < 0:
-            return [symbols.budget.total([rest, part]) for part in (-term, term)]
-        if symbols.is_constant(rest) and symbols.range(rest).high <= 0 < symbols.range(weight).low:
-            return [symbols.power(term, 2) - symbols.power(rest, 2)]
-    raise BadInput(hints.ABSOLUTE)
+def _check(found: Said, tree: syntax.Tree, scope: Scope, place: str) -> None:
+    text, points = quoted(tree.text), scope.named(POINT)
+    in_cells: list[Poly] = [p for choice in found.choices for cell in choice.cells for p in cell]
+    if not found.relations and not found.choices:
+        raise BadInput(f"{text} always holds; leave it out")
+    if any(map(scope.symbols.is_constant, [*(r.poly for r in found.relations), *in_cells])):
+        raise BadInput(f"a part of {text} does not depend on the state")
+    if found.choices and place == ASSUMED:
+        raise BadInput(
+            f"an assumption cannot hold `or`; write {text} with `max`, or split the problem"
+        )
+    if place == BARRIER and any(p.mentions(points) for p in in_cells):
+        raise BadInput(f"{text} would let each point choose its side; a barrier cannot do that")
+    for relation in found.relations:
+        if relation.equation and place == SAFE:
+            raise BadInput(
+                f"{quoted(relation.text)} leaves no room to move; write an inequality, "
+                "or put an equation that always holds under `assume`"
+            )
+        if relation.equation and place == BARRIER:
+            raise BadInput("a barrier cannot be an equation; write `b`, or `b >= 0`")

@@ -2,6 +2,8 @@
 
     pi, sqrt(2), sin(0.3)   a constant, known to lie in a tiny interval
     1/(1 + x^2)             a reciprocal of the state
+    abs(v), sqrt(x^2 + y^2) a root
+    a name under `define`   an alias, multiplied out at the end; or a definition, if that is large
     1/(2 + dm), wind^2      a further disturbance, free within the range of that expression
 
 A further disturbance forgets how it is tied to the declared ones, which only adds behaviours.
@@ -11,13 +13,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
 from ..core import limits
 from ..core.errors import BadInput
 from ..core.interval import Interval
-from ..core.model import limit_nesting
+from ..core.lifting import Root, lifts, used
 from ..core.polynomial import Poly
 from . import enclosures, sizes
 
@@ -35,6 +37,16 @@ class Symbols:
         self.constants: dict[str, Interval] = {}
         self.disturbances: dict[str, Interval] = {}
         self.reciprocals: dict[str, Poly] = {}
+        self.roots: dict[str, Root] = {}
+        self.aliases: dict[str, Poly] = {}  # as written, for every name under `define`
+        self.definitions: dict[str, Poly] = {}  # those that stay variables
+        self.written: dict[Poly, None] = {}
+        self.ranges: dict[str, Interval] = {}  # of the inputs, and of states that `safe` bounds
+        self.stricter: list[str] = []  # what was made stricter than the file says, and by how much
+        self.narrowed_inputs = self.squared_barrier = False
+        self._meanings: dict[str, Poly] = {}  # of the other aliases
+        self._root_names: dict[Root, str] = {}
+        self._shares: set[str] = set()
         self.pi_name = _PI
         self.rounded = False  # whether an irrational number was replaced by a decimal
         self._arguments: dict[str, Poly] = {}  # of each disturbance that is a function of others
@@ -47,6 +59,96 @@ class Symbols:
     def is_bounded(self, p: Poly) -> bool:
         """Whether p holds only constants and disturbances, so that it has a `range`."""
         return all(name in self.constants or name in self.disturbances for name in p.variables)
+
+    def sign(self, p: Poly) -> int:
+        """1 if p is plainly never negative, -1 if never positive, and otherwise 0."""
+        if self.is_constant(p):
+            span = self.range(p)
+            return (span.low > 0) - (span.high < 0)
+        signs = set()
+        for m, c in self.expanded(p).terms.items():
+            fixed = tuple(pair for pair in m if pair[0] in self.constants)
+            plain = all(e % 2 == 0 or n in self.roots or n in self.constants for n, e in m)
+            signs.add(self.sign(Poly({fixed: c})) if plain else 0)
+        return signs.pop() if len(signs) == 1 else 0
+
+    def define(self, name: str, p: Poly, of_the_state: bool) -> Poly:
+        self._make_room(name)
+        self.aliases[name], whole = p, self.expanded(p)
+        if of_the_state and len(whole.terms) > sizes.PLAIN_TERMS:
+            self.definitions[name] = whole
+            self._limit_nesting()
+        else:
+            self._meanings[name] = whole
+        return Poly.variable(name)
+
+    def expanded(self, p: Poly, holding: Collection[str] | None = None) -> Poly:
+        """p with its aliases multiplied out; or only those that hold one of some variables."""
+        meanings = {name: self._meanings[name] for name in p.variables if name in self._meanings}
+        if holding is not None:
+            meanings = {name: q for name, q in meanings.items() if q.mentions(holding)}
+        if not meanings:
+            return p
+        parts = []
+        for m, c in p.terms.items():
+            part = Poly({tuple(pair for pair in m if pair[0] not in meanings): c})
+            for name, exponent in m:
+                if name in meanings:
+                    part = self.product(part, self.power(meanings[name], exponent))
+            parts.append(part)
+        return self.budget.total(parts)
+
+    def finished(self, p: Poly) -> Poly:
+        """p for the model. How it was written is kept, for `cbf show`."""
+        if (whole := self.expanded(p)) != p:
+            self.written[p] = None
+        return whole
+
+    def behind(self, polys: Iterable[Poly]) -> set[str]:
+        """The variables of the polynomials, and all that those are made from."""
+        found, left = set[str](), set(used(polys))
+        while left:
+            found.add(name := left.pop())
+            parts = [*self.roots[name].parts] if name in self.roots else []
+            parts += [
+                d[name] for d in (self.reciprocals, self.definitions, self._meanings) if name in d
+            ]
+            left |= used(parts) - found
+        return found
+
+    def root(self, parts: Sequence[Poly], is_norm: bool) -> Poly:
+        """The norm of the parts, or the root of the one part. None of them is bounded."""
+        if is_norm:
+            parts = [p if self.expanded(p).ordered()[-1][1] > 0 else -p for p in parts]
+        root = Root(tuple(map(self.expanded, parts)), is_norm)
+        if root not in self._root_names:
+            squares = (f"{p}^2" if str(p) in p.variables else f"({p})^2" for p in parts)
+            name = f"sqrt({' + '.join(squares) if is_norm else parts[0]})"
+            name = f"abs({parts[0]})" if is_norm and len(parts) == 1 else name
+            self._make_room(name)
+            self.roots[name], self._root_names[root] = root, name
+            self._limit_nesting()
+        return Poly.variable(self._root_names[root])
+
+    def square(self, name: str) -> Poly:
+        """Of a root."""
+        parts = self.roots[name].parts
+        return (
+            self.budget.total([self.power(p, 2) for p in parts])
+            if self.roots[name].is_norm
+            else parts[0]
+        )
+
+    def share(self, name: str, span: Interval) -> Poly:
+        """A disturbance that stands for a function of the state and the inputs."""
+        self._make_room(name)
+        self.disturbances[name] = span
+        self._shares.add(name)
+        return Poly.variable(name)
+
+    def _limit_nesting(self) -> None:
+        self.budget.spend(len(self.definitions) + len(self.reciprocals) + len(self.roots))
+        lifts(self.definitions, self.reciprocals, self.roots)
 
     def range(self, p: Poly) -> Interval:
         self.budget.spend(sum(len(m) + p.degree for m in p.terms) * (2 + len(p.variables)))
@@ -78,7 +180,9 @@ class Symbols:
         return tuple(
             name
             for name in sorted(names)
-            if not whole_range(name) or any(counts[source] > 1 for source in sources(name))
+            if name in self._shares
+            or not whole_range(name)
+            or any(counts[source] > 1 for source in sources(name))
         )
 
     def rational(self, p: Poly) -> Fraction:
@@ -143,9 +247,9 @@ class Symbols:
         name = f"1/{p}" if str(p) in p.variables and "/" not in str(p) else f"1/({p})"
         if not self.is_bounded(p):
             self._make_room(name)
-            self.reciprocals[name] = p
-            if p.mentions(self.reciprocals):
-                limit_nesting(self.reciprocals)
+            self.reciprocals[name] = self.expanded(p)
+            if p.mentions((*self.reciprocals, *self.roots, *self.aliases)):
+                self._limit_nesting()
             return Poly.variable(name)
         span = self.range(p)
         if span.low <= 0 <= span.high:
@@ -167,7 +271,10 @@ class Symbols:
     def _make_room(self, name: str) -> None:
         limits.at_most(len(name), sizes.NAME_LENGTH, "the length of its text, multiplied out,")
         count = len(self.constants) + len(self.disturbances) + len(self.reciprocals)
-        limits.at_most(count, sizes.NAMES, "the number of constants and denominators")
+        count += len(self.roots) + len(self.aliases)
+        limits.at_most(
+            count, sizes.NAMES, "the number of constants, denominators, roots and definitions"
+        )
 
     def _exact_sine(self, p: Poly, is_cosine: bool) -> Poly | None:
         """The sine or cosine of a multiple of 30 or 45 degrees."""
@@ -194,6 +301,11 @@ class Symbols:
         )
 
     def _without_squared_roots(self, p: Poly) -> Poly:
+        for name in [n for n in reversed(self.roots) if n in p.variables and self.roots[n].is_norm]:
+            if pairs := p.degree_in([name]) // 2:
+                square = self.square(name)
+                self.budget.spend(len(p.terms) * len(self.budget.power(square, pairs).terms))
+                p = sizes.polynomial(p.with_square(name, square))
         if not p.mentions(self._squares):
             return p
         parts = []
@@ -202,15 +314,6 @@ class Symbols:
             factor = math.prod(self._squares[n] ** (e // 2) for n, e in m if n in self._squares)
             parts.append(Poly({tuple(pair for pair in kept if pair[1]): c * factor}))
         return self.budget.total(parts)
-
-
-def needed(polys: Iterable[Poly], reciprocals: Mapping[str, Poly]) -> set[str]:
-    """The variables of the polynomials, and of the denominators behind them."""
-    names = set[str]().union(*(p.variables for p in polys))
-    for name in reversed(list(reciprocals)):
-        if name in names:
-            names |= reciprocals[name].variables
-    return names
 
 
 def _checked(span: Interval) -> Interval:

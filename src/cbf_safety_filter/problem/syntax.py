@@ -1,10 +1,12 @@
 """Expressions as trees. The text is parsed here and is never handed to Python or to sympy.
 
+statement  = both {"or" both}
+both       = comparison {"and" comparison}
 comparison = sum {("<=" | ">=" | "==") sum}
 sum        = product {("+" | "-") product}
 product    = signed {("*" | "/") signed}
 signed     = {"+" | "-"} atom ["^" signed]
-atom       = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+atom       = number | name | name "(" sum {"," sum} ")" | "(" statement ")"
 """
 
 from __future__ import annotations
@@ -29,6 +31,9 @@ _TOKEN = re.compile(
     rf"(?P<number>{_NUMBER})|(?P<name>{NAME.pattern})|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|\*\*|[<>=!]=|=[<>]|//|\S"
 )
+_RAISED_POINT = re.compile(  # but not in x^2·3, 1.5·2 or 2·10^3, which can only be products
+    rf"(?<![\w.^])(?<!\*\*)([0-9]{{1,40}})[·⋅]([0-9]{{1,40}})(?![0-9.^{_SUPERSCRIPTS}]|\*\*)"
+)
 _SPELLINGS = {
     "^": ["**"],
     "-": DASHES,
@@ -40,6 +45,7 @@ _SPELLINGS = {
 }
 _MEANING = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings}
 _COMPARISONS = ("<=", ">=", "==")
+NO_RELATION = "an expression is expected here, not a relation"
 _FIXES = {
     ",": "if that is a decimal comma, write a point: `0.5`, not `0,5`",
     "=<": "write `<=`",
@@ -55,9 +61,8 @@ _FIXES = {
     ")": "it closes no bracket",
     "\ufffd": "the file's encoding is unknown; save it as UTF-8",
     **dict.fromkeys("“”‘’", "remove the curly quotes"),
-    **dict.fromkeys(("and", "&"), "give each relation its own entry in the list"),
-    **dict.fromkeys(_COMPARISONS, "an expression is expected here, not a relation"),
-    "or": "all relations must hold; for a union of barriers use `any_of`",
+    "&": "write `and`, or give each relation its own entry in the list",
+    **dict.fromkeys((*_COMPARISONS, "and", "or"), NO_RELATION),
 }
 _NOT_PYTHON = "an expression is arithmetic with + - * / ^ and ( ), not Python code"
 
@@ -71,7 +76,7 @@ class Token:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """`kind` is number, name, call, sum, product, power or comparison.
+    """`kind` is number, name, call, sum, product, power, comparison, "and" or "or".
 
     `labels` holds the number, the name or the function, or else the operator before each part.
     """
@@ -88,12 +93,22 @@ def expression(text: str) -> Tree:
 
 
 def comparison(text: str) -> Tree:
-    """A chain of comparisons, or an expression if the text has none."""
+    """Chains of comparisons joined by `and` and `or`, or an expression if the text has none."""
     parser = _Parser(text)
-    return parser.whole(parser.comparison())
+    return parser.whole(parser.statement())
+
+
+def names(tree: Tree) -> set[str]:
+    own = {tree.labels[0]} if tree.kind == "name" else set()
+    return own.union(*map(names, tree.parts))
 
 
 def _tokens(text: str) -> Iterator[Token]:
+    if dot := _RAISED_POINT.search(text):
+        raise BadInput(
+            f"{quoted(dot[0])} could be a decimal or a product; write `{dot[1]}.{dot[2]}` or "
+            f"`{dot[1]}*{dot[2]}`"
+        )
     for match in _TOKEN.finditer(text):
         yield Token(match.lastgroup or _MEANING.get(match[0], match[0]), *match.span())
     while True:
@@ -111,7 +126,16 @@ class _Parser:
             raise self._unexpected()
         return tree
 
-    def comparison(self) -> Tree:
+    def statement(self, word: str = "or") -> Tree:
+        """`and` and `or` are operators only where no name could stand: neither is reserved."""
+        part = (lambda: self.statement("and")) if word == "or" else self._comparison
+        start, parts = self._next.start, [part()]
+        while self._next.kind == "name" and self._written(self._next) == word:
+            self._take()
+            parts.append(part())
+        return self._joined(word, start, [], parts)
+
+    def _comparison(self) -> Tree:
         start, labels, parts = self._next.start, [""], [self.sum()]
         while self._next.kind in _COMPARISONS:
             operator = self._take()
@@ -155,7 +179,7 @@ class _Parser:
             raise self._unexpected()
         token = self._take()
         if token.kind == "(":
-            inner = self.sum()
+            inner = self.statement()
             self._close()
             return self._tree(inner.kind, token.start, list(inner.labels), list(inner.parts))
         if token.kind == "number" or self._next.kind != "(":

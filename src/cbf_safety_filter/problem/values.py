@@ -9,8 +9,9 @@ from ..core.interval import Interval
 from ..core.model import Limits
 from ..core.polynomial import Poly
 from . import syntax
-from .algebra import STATE, Algebra, Scope
+from .algebra import Algebra
 from .document import Node
+from .scope import POINT, STATE, Scope
 from .source import DASHES, quoted, suggestion
 
 _INFINITY = re.compile(rf"(?i)(?:\+|([-{DASHES}]))? *(\.?inf|infinity|∞)")
@@ -56,14 +57,22 @@ def disturbance_range(name: str, node: Node, scope: Scope) -> Interval:
     return Interval(low.low, high.high)
 
 
-def states(node: Node, scope: Scope) -> tuple[dict[str, Fraction], ...]:
-    """A list of states, each a mapping in which a state left out is 0."""
+def states(node: Node, scope: Scope, points: bool = False) -> tuple[dict[str, Fraction], ...]:
+    """A list of states, each a mapping in which a state left out is 0.
+
+    With `points`, one may name coordinates of a point too, and then those left out are 0.
+    """
     names, found = scope.named(STATE), []
+    coordinates = scope.named(POINT) if points else []
     for item in node.items():
         state = dict.fromkeys(names, Fraction(0))
         for key, value in item.entries(f"[{{{names[0]}: 0}}]"):
-            if (name := key.text("a state")) not in state:
-                raise key.error(f"{quoted(name)} is not a state; {suggestion(name, names)}")
+            if (name := key.text("a state")) in coordinates:
+                state |= {c: state.get(c, Fraction(0)) for c in coordinates}
+            elif name not in state:
+                raise key.error(
+                    f"{quoted(name)} is not a state; {suggestion(name, names + coordinates)}"
+                )
             state[name] = number(value, scope)
         found.append(state)
     return tuple(found)

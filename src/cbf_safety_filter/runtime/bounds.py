@@ -4,8 +4,9 @@ Inputs are measured from `about`, at which the bounds are tightest. With u_0 = 1
 
     psi' = sum_j G_j*u_j,    G_j' = sum_k H_jk*w_k.
 
-G is known at the sample, and H is bounded over all that the robot can reach. For a while w is any
-input in flight, and after that a command for this sample. That gives
+G is known at the sample, but for the disturbances and the directions of norms, which can jump and
+are taken at their worst. H is bounded over all that the robot can reach. For a while w is
+any input in flight, and after that a command for this sample. That gives
 
     level  a lower bound on psi at the sample,
     fall   the most that it loses to the inputs in flight, and
@@ -17,7 +18,7 @@ commands. Under a brake, psi stands for the link less its reserve.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ import numpy as np
 from ..core import timing
 from ..core.barrier import Link
 from ..core.certificate import Brake
+from ..core.lifting import DIRECTION
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Monomial, Poly
 from .enclosure import STEP, Formulas, expanded
@@ -84,10 +86,12 @@ class LinkBounds:
             for name, anchor in zip(model.points, points.anchors if points else (), strict=False)
             if anchor is not None
         }
+        jumping = [name for name, lift in model.lifts.items() if lift.kind == DIRECTION]
         slopes = self._affine(model.flow(link.poly), "")
-        changes = [self._affine(timing.free_flow(model, g), RESERVED) for g in slopes]
-        now = [self._balls(p, list(model.disturbances)) for p in (link.poly, *slopes)]
-        ahead = [[self._balls(h, reach.names) for h in line] for line in changes]
+        changes = [self._affine(timing.free_flow(model, g, jumping), RESERVED) for g in slopes]
+        now = [self._balls(g, [*model.disturbances, *jumping]) for g in slopes]
+        now.insert(0, self._balls(link.poly, ()))
+        ahead = [[self._balls(h, reach.moving) for h in line] for line in changes]
         found = [*now, *(h for line in ahead for h in line)]
         self.basis = list(dict.fromkeys([(), *(q for balls in found for q in balls)]))
         reserve = self._reserve(brake) if brake else [0.0] * (m + 2)
@@ -139,7 +143,7 @@ class LinkBounds:
         at = {prefix + name: self._about[name] for name in self._model.inputs}
         return [p.substitute(at), *map(p.derivative, at)]
 
-    def _balls(self, p: Poly, moving: Sequence[str]) -> dict[Monomial, _Ball]:
+    def _balls(self, p: Poly, moving: Collection[str]) -> dict[Monomial, _Ball]:
         """For each monomial of the point, an enclosure of its coefficient."""
         parts: dict[Monomial, dict[Monomial, Poly]] = {}
         for a, part in expanded(p, moving, self._reach.middles).items() if p else ():
@@ -153,7 +157,7 @@ class LinkBounds:
         kept = timing.reserves(model, brake, self._loop.age)
         found: list[Number] = [0.0] * (len(model.inputs) + 2)
 
-        def size(p: Poly, factor: Fraction, moving: Sequence[str]) -> Number:
+        def size(p: Poly, factor: Fraction, moving: Collection[str]) -> Number:
             middle, radius = self._balls(p * factor, moving).get((), (0.0, 0.0))
             return abs(middle) + radius
 
@@ -162,7 +166,7 @@ class LinkBounds:
             found[0] += to_float(effect * own.history)
             found[0] += size(k - brake.rest[name], effect * own.share, ())
             for j, z in enumerate(self._affine(timing.free_flow(model, k), RESERVED), start=1):
-                found[j] += size(z, effect * own.price, self._reach.names)
+                found[j] += size(z, effect * own.price, self._reach.moving)
         return found
 
     def _further_fall(self, doubts: Sequence[Number], harms: list[list[_Harm]]) -> Number:

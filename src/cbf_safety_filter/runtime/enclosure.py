@@ -15,11 +15,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..core import lifting
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Monomial, Poly
 from ..core.trigonometry import cosine, sine
+from . import generation
 from .evaluation import ROUNDING, Centre, recentred, to_float
-from .formulas import Number, Sheet, total
+from .formulas import Number, Sheet, larger, positive, total
 from .points import PointTable, by_monomial
 
 STEP = RESERVED + "step "
@@ -45,7 +47,16 @@ class Enclosures:
     def __init__(
         self, model: Model, polys: Sequence[Poly], moving: Sequence[str], centre: Centre
     ) -> None:
-        parts = [expanded(p, moving, {}) for p in polys]
+        """Radii are given for `moving`, and those of the other variables follow from them."""
+        names = sorted(
+            lifting.used(polys)
+            & (model.lifts.keys() | model.state_variables) - model.constants.keys()
+        )
+        formulas = Formulas(model, centre)
+        radii = formulas.sheet.argument(len(moving))
+        formulas.values |= {STEP + name: r for name, r in zip(moving, radii, strict=True)}
+        self._derived = formulas.sheet.function([formulas.variable(STEP + name) for name in names])
+        parts, moving = [expanded(p, names, {}) for p in polys], names
         self._starts = np.cumsum([0, *map(len, parts)])[:-1]
         self.table = PointTable(model, [p for part in parts for p in part.values()], centre)
         place = {STEP + name: i for i, name in enumerate(moving)}
@@ -57,7 +68,7 @@ class Enclosures:
 
     def __call__(self, x: Sequence[float], radii: list[float]) -> tuple[np.ndarray, np.ndarray]:
         """The values, and how far they can be from those."""
-        if radii != self._radii:
+        if (radii := self._derived(x, radii)) != self._radii:
             powers = np.array([*radii, 1.0]).take(self._factors).prod(axis=0)[:, None]
             self._radii, self._weights = radii, (powers * self._moved, powers * _ERROR)
         values, sizes = self.table.coefficients(x)
@@ -66,18 +77,72 @@ class Enclosures:
 
 
 class Formulas:
-    """Polynomials on a sheet whose first argument is the state. `values` takes more variables."""
+    """Polynomials on a sheet whose first argument is the state.
+
+    `values` takes more variables, and the radius of each state. Other radii follow from those.
+    """
 
     def __init__(self, model: Model, centre: Centre) -> None:
         self._model, self._centre, self.sheet = model, centre, Sheet()
         self.values: dict[str, Number] = {}
+        self._waves = {f(x): x for x in model.states for f in (sine, cosine)}
         for name, x in zip(model.states, self.sheet.argument(len(model.states)), strict=True):
             self.values[name] = x - centre.get(name, 0.0)
             self.values[sine(name)] = self.sheet.value("sin({})", x)
             self.values[cosine(name)] = self.sheet.value("cos({})", x)
-        for name, denominator in model.reciprocals.items():
-            q = self.value(denominator)[0]
-            self.values[name] = 1 / q if isinstance(q, float) else self.sheet.value("1.0 / {}", q)
+
+    def variable(self, name: str) -> Number:
+        if name not in self.values:
+            plain = name.removeprefix(STEP)
+            if plain in self._waves:  # a sine has a slope of at most 1
+                turn = self.values[STEP + self._waves[plain]]
+                self.values[name] = 2.0 - positive(2.0 - turn) + ROUNDING
+            else:
+                needed = self._model.behind([Poly.variable(plain)])
+                for each, (kind, parts) in self._model.lifts.items():
+                    if each in needed and each not in self.values:
+                        self.values[each] = self._lift(kind, parts)
+                    if each in needed and name != plain and STEP + each not in self.values:
+                        self.values[STEP + each] = self._radius(each, kind, parts)
+        return self.values[name]
+
+    def _lift(self, kind: str, parts: Sequence[Poly]) -> Number:
+        given = [self.value(p)[0] for p in parts]
+        if kind == lifting.NAME:
+            return given[0]
+        if kind == lifting.RECIPROCAL:  # where a root has no slope, nothing is bounded
+            return self.sheet.value("1.0 / {} if {} else inf", given[0], given[0])
+        return self.sheet.value(
+            generation.LIFTS[kind].format(", ".join(["{}"] * len(given))), *given
+        )
+
+    def _radius(self, name: str, kind: str, parts: Sequence[Poly]) -> Number:
+        """How far a lift can move, given how far its parts can."""
+        value, form = self.values[name], self.sheet.value
+        balls = [
+            self.enclosure(expanded(p, p.variables - self._model.constants.keys(), {}))
+            for p in parts
+        ]
+        middle, radius = balls[0]
+        if kind == lifting.NAME:
+            return radius
+        if kind == lifting.RECIPROCAL:
+            gap = abs(middle) - radius
+            return form("{} / {} if {} > 0.0 else inf", radius * abs(value), gap, gap)
+        if kind == lifting.ROOT:
+            return (
+                larger(
+                    form("root({})", middle + radius) - value,
+                    value - form("root({})", middle - radius),
+                )
+                + _ERROR * value
+            )
+        if kind == lifting.NORM:
+            return total(radius for _, radius in balls)
+        (root,) = parts[1].variables
+        moved, gap = balls[1][1], balls[1][0] - balls[1][1]
+        turned = 0.0 if len(self._model.roots[root].parts) == 1 else moved
+        return form("{} / {} if 2.0 * {} > {} else 2.0", turned, gap, gap, turned)
 
     def value(self, p: Poly) -> tuple[Number, Number]:
         """p, and a bound on its rounding error."""
@@ -87,7 +152,7 @@ class Formulas:
         return total(c * m for c, m in pairs), error
 
     def monomial(self, m: Monomial) -> Number:
-        return math.prod((self.values[name] for name, e in m for _ in range(e)), start=1.0)  # type: ignore[call-overload]
+        return math.prod((self.variable(name) for name, e in m for _ in range(e)), start=1.0)  # type: ignore[call-overload]
 
     def enclosure(self, parts: Mapping[Monomial, Poly]) -> tuple[Number, Number]:
         """From the p_a: the value, and how far from it p can be. Each delta holds its radius."""

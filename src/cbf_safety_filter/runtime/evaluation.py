@@ -148,7 +148,7 @@ class Table:
         """Shape (N, n) to (polynomials, N). Where a value is undefined it is not finite."""
         with np.errstate(all="ignore"):
             monomials = self._of_arrays(*states.T)
-            monomials[0] = np.ones(len(states))
+            monomials = [np.broadcast_to(m, len(states)) for m in monomials]
             return self._matrix.dot(np.array(monomials))
 
 
@@ -191,11 +191,11 @@ def _monomials_code(
         lines.append(f"m{len(lines)} = {formula}")
         return f"m{len(lines) - 1}"
 
-    def reciprocal(name: str) -> str:
+    def value(p: Poly) -> str:
         total = "0.0"
-        for m, c in recentred(model, model.reciprocals[name], centre).terms.items():
+        for m, c in recentred(model, p, centre).terms.items():
             total = assign(f"{total} + {to_float(c)!r} * {symbol(m)}")
-        return f"1.0 / {total}"
+        return total
 
     def symbol(m: Monomial) -> str:
         if m not in known:
@@ -204,8 +204,12 @@ def _monomials_code(
             if rest:
                 known[m] = assign(f"{symbol(rest)} * {symbol(((name, 1),))}")
             else:
-                known[m] = assign(formulas[name] if name in formulas else reciprocal(name))
+                known[m] = assign(formulas[name])
         return known[m]
 
+    needed = model.behind(Poly({m: Fraction(1)}) for m in basis) if model.lifts else ()
+    for name, (kind, parts) in model.lifts.items():
+        if name in needed:
+            formulas[name] = assign(generation.LIFTS[kind].format(", ".join(map(value, parts))))
     lines.append(f"return {generation.listed(map(symbol, basis))}")
     return list(arguments.values()), lines

@@ -204,14 +204,17 @@ class SafetyFilter:
             raise OverflowError
         if recovery:
             choice = self._recovered(places[0], x, points, nominal)
-        if choice is None or not math.isfinite(sum(choice[0])):
+        if choice is None or not (
+            math.isfinite(sum(choice[0])) and self._inputs.couples(choice[0])
+        ):
             return self._fault("no input could be confirmed against the rows", margin)
         self._current = piece.index
         u, barriers, route = choice
         if self._guarded:
             self._remember(x, u)
         status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
-        if not reason and u != nominal and not self._inputs.hold(nominal):
+        clipped = not reason and u != nominal and not self._inputs.hold(nominal)
+        if clipped or (self._inputs.coupled and not barriers and (status, reason) == _BY_A_ROW):
             status, reason = _PAST_A_LIMIT
         return Result(np.array(u), status, margin, reason, piece.index, barriers, route)
 

@@ -114,7 +114,7 @@ class Sheet:
             return texts[number][0] if isinstance(number, Value) else f"({float(number)!r})"
 
         for value in filter(uses.get, self._known.values()):
-            depth = 1 + max(texts[p][1] for p in value.parts if isinstance(p, Value))
+            depth = 1 + max((texts[p][1] for p in value.parts if isinstance(p, Value)), default=0)
             texts[value] = f"({value.form.format(*map(text, value.parts))})", depth
             if uses[value] > 1 or depth > _DEEPEST or value in shared:
                 lines[value.is_late].append(f"t{len(texts)} = {texts[value][0]}")

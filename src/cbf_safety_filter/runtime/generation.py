@@ -7,12 +7,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import Any
+
+import numpy as np
+
+from ..core import lifting
+
+LIFTS = {
+    lifting.NAME: "{}",
+    lifting.RECIPROCAL: "1.0 / ({})",
+    lifting.ROOT: "root({})",
+    lifting.NORM: "norm({})",
+    lifting.DIRECTION: "direction({})",
+}
+"""Code for each kind of lift, given its parts with commas between them."""
+
+# A root is taken as 0 below zero. No certified state is there, and the others must not fault.
+_FOR_FLOATS = {
+    "root": lambda q: 0.0 if q < 0 else math.sqrt(q),
+    "norm": math.hypot,
+    "direction": lambda part, root, at_zero: part / root if root else at_zero,
+}
+_FOR_ARRAYS = {
+    "root": lambda q: np.sqrt(np.maximum(q, 0.0)),
+    "norm": lambda *parts: reduce(np.hypot, parts, 0.0),
+    "direction": lambda part, root, at_zero: np.where(root != 0, part / root, at_zero),
+}
 
 
 def function(arguments: Iterable[str], lines: Iterable[str], library: Any = math) -> Callable:
     scope = {"sin": library.sin, "cos": library.cos, "inf": math.inf, "nan": math.nan}
+    scope |= _FOR_FLOATS if library is math else _FOR_ARRAYS
     scope["__builtins__"] = {"abs": abs}
     exec("\n    ".join([f"def generated({', '.join(arguments)}):", *lines]), scope)
     return scope["generated"]

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import timing
-from ..core.barrier import Link
+from ..core.barrier import NO_LINK, Link
 from ..core.certificate import Argument, Brake, Witness
 from ..core.model import Model
 from ..core.obligations import Group
@@ -62,6 +62,7 @@ class Guard:
         self.latency, self.age = to_float(loop.latency), to_float(loop.age)
         self._share = to_float(timing.guard_gain(model.timing) * loop.age)
         group_of = {row.link: g for g, (group, _) in enumerate(groups) for row in group.rows}
+        group_of.pop(NO_LINK, None)
         brakes = {g: k for g, (_, k) in enumerate(groups) if isinstance(k, Brake)}
         watched = [link.poly for link in group_of]
         watched += [u for brake in brakes.values() for u in brake.inputs.values()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from operator import mul
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from ..core.model import Limits, Model
 from ..core.polynomial import Poly
 from . import generation
 from .evaluation import to_float
+from .projection import onto_rows
+
+TOLERANCE = 2.0**-46
+"""How far below zero a row a.u + b may come out, relative to |a|.|u| + |b|: 128 roundings."""
 
 Weights = Mapping[str, float] | Sequence[float] | np.ndarray
 
@@ -25,11 +30,15 @@ def affine_parts(inputs: Collection[str], polys: Sequence[Poly]) -> list[Poly]:
 
 
 class Inputs:
-    """The box `low <= u <= high`, and the cost sum(weight_j * (u_j - nominal_j)^2)."""
+    """The box `low <= u <= high`, and the cost sum(weight_j * (u_j - nominal_j)^2).
+
+    `coupled` lists the model's `input_limits` as rows (a, b). They are among every piece's rows.
+    """
 
     def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
         self.low, self.high, self.weights = low, high, weights
         self.clip = generation.clipper(low, high)
+        self.coupled: list[list[float]] = []
         self.rest = self.clip([0.0] * len(low))
         """The admissible input nearest to zero."""
         self.stretch = np.array(weights) ** -0.5
@@ -38,7 +47,34 @@ class Inputs:
     @classmethod
     def of(cls, model: Model, weights: Weights | None = None) -> Inputs:
         ends = [_inwards(limits) for limits in model.inputs.values()]
-        return cls([low for low, _ in ends], [high for _, high in ends], _weights(model, weights))
+        inputs = cls([low for low, _ in ends], [high for _, high in ends], _weights(model, weights))
+        parts = (affine_parts(model.inputs, [limit.poly]) for limit in model.input_limits)
+        inputs.coupled = [[to_float(p.constant) for p in row] for row in parts]
+        if not inputs.couples(inputs.rest):
+            plain = cls(inputs.low, inputs.high, [1.0] * len(ends))
+            rows, zero = [row.copy() for row in inputs.coupled], [0.0] * len(ends)
+            inputs.rest = inputs.clip(onto_rows(rows, plain, zero, inputs.rest, 0.0)[0])
+        return inputs
+
+    def couples(self, u: Sequence[float]) -> bool:
+        """Whether u keeps to the coupled limits, up to rounding."""
+        for row in self.coupled:
+            terms = [*map(mul, row, u), row[-1]]
+            if not sum(terms) >= -TOLERANCE * sum(map(abs, terms)):
+                return False
+        return True
+
+    def admissible(self, u: Sequence[float]) -> list[float]:
+        """u clipped to the box, and drawn towards `rest` until it keeps to the other limits."""
+        u, share = self.clip(u), 1.0
+        if self.couples(u):
+            return u
+        for row in self.coupled:
+            here, there = (sum(map(mul, row, v)) + row[-1] for v in (self.rest, u))
+            share = min(share, max(here, 0.0) / (here - there)) if there < min(here, 0.0) else share
+        return self.clip(
+            [a + share * (1 - 1e-12) * (b - a) for a, b in zip(self.rest, u, strict=True)]
+        )
 
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))

@@ -54,7 +54,9 @@ class FloatPiece:
         self.fixed_rows = [row for row in rows if not row.poly.mentions(model.points)]
         self.sensed_rows = [row for row in rows if row.poly.mentions(model.points)]
         self._split, self._height = len(self.fixed_links), len(model.inputs) + 1
-        self._owners = [(row.link.barrier,) for row in self.fixed_rows]
+        self._owners = [
+            (r.link.barrier,) * (r.link is not barrier.NO_LINK) for r in self.fixed_rows
+        ]
         self._usual = np.zeros(self._split)  # the size of each link's terms where none cancel
         inner = [to_float(piece.inside[name]) for name in model.states]
         self._expand(centre_for(model, [link.poly for link in links], piece.inside), inner)
@@ -108,7 +110,7 @@ class FloatPiece:
             entries = self._fixed.floats(monomials)
             links = entries[:split]
             rows: Rows = FewRows(entries[split:], len(self.fixed_rows), self._lowest_row)
-            margin = min(links)
+            margin = min(links, default=math.inf)
         else:
             values = self._fixed.array(monomials)
             if points is None or self._sensed is None:
@@ -145,20 +147,25 @@ class FloatPiece:
         return [to_float(self.model.enclose(p, where).middle) for p in entries]
 
     def row_scales(self, count: int) -> np.ndarray:
-        """For `count` points, the largest coefficient in the input's part of each row."""
+        """For `count` points, the largest coefficient in the input's part of each row.
+
+        It is 0 for an input limit.
+        """
         sensed = np.empty(0) if self._sensed is None else self._sensed.scales
         _, rows = self._joined(self._fixed.scales, np.repeat(sensed[:, None], count, axis=1))
-        return rows[:-1].max(axis=0, initial=0.0)
+        scales = rows[:-1].max(axis=0, initial=0.0)
+        scales[[i for i, owner in enumerate(self._owners) if not owner]] = 0.0
+        return scales
 
     def barriers_of(self, active: Sequence[int], points: np.ndarray | None) -> tuple[int, ...]:
         """The barriers that some rows belong to."""
         fixed = len(self._owners)
         if len(active) == 1 and active[0] < fixed:
             return self._owners[active[0]]
-        found = set()
+        found = set[int]()
         for i in active:
             if i < fixed:
-                found.add(self.fixed_rows[i].link.barrier)
+                found.update(self._owners[i])
             elif points is not None:
                 found.add(self.sensed_rows[(i - fixed) // len(points)].link.barrier)
         return tuple(sorted(found))

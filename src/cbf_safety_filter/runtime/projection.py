@@ -7,12 +7,13 @@ the whole QP. `cushion` makes each row hold with a little to spare: that share o
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import nnls
 
-from .inputs import Inputs
+if TYPE_CHECKING:
+    from .inputs import Inputs
 
 _NOISE = 2.0**-48  # of an answer of `nnls`, relative to its length
 

@@ -36,7 +36,7 @@ class ProvedInputs:
         for places, rule in zip(self.places, self._rules, strict=True):
             for j, value in zip(places, rule(x, [u[j] for j in places]), strict=True):
                 u[j] = float(value)
-        return self._inputs.clip(u)
+        return self._inputs.admissible(u)
 
     def _rule(self, group: Group, argument: Argument, inputs: Inputs) -> Rule:
         model, centre = self._model, self._centre

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from osqp import OSQPException
 
-from .inputs import Inputs
+from .inputs import TOLERANCE, Inputs
 from .projection import Infeasible, onto_pair, onto_row, onto_rows
 from .result import Route
-from .rows import CONFIRMED, TOLERANCE, Rows, confirm
+from .rows import CONFIRMED, Rows, confirm
 from .solvers import Problem, Solver
 
 CUSHION = 1e-11

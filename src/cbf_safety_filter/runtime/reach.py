@@ -12,7 +12,6 @@ from fractions import Fraction
 
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Poly
-from ..core.trigonometry import cosine, sine
 from .enclosure import STEP, Formulas, expanded
 from .evaluation import ROUNDING, Centre, to_float
 from .formulas import Number, positive
@@ -23,21 +22,19 @@ _GUESSES = 12
 
 
 class Reach:
-    """Gives a radius for each of `names`: all the variables that bear on some polynomials.
+    """Gives a radius for each of `names`: the states behind some polynomials, and disturbances.
 
-    A disturbance, and the fresh one of the same name, is measured from its entry in `middles`.
+    `moving` has those and all that follows from them. A disturbance, and the fresh one of the
+    same name, is measured from its entry in `middles`.
     """
 
     def __init__(self, model: Model, polys: Sequence[Poly], centre: Centre) -> None:
         drivers = model.drivers(polys)
         self.inputs = [name in drivers for name in model.inputs]
-        states = [x for x in model.states if x in drivers]
-        own = states + [
-            n for n in model.reciprocals if model.states_in(Poly.variable(n)) <= drivers
-        ]
+        own = [x for x in model.states if x in drivers]
         winds = {p + n: span for n, span in model.disturbances.items() for p in ("", RESERVED)}
-        follows = {f(x): x for f in (sine, cosine) for x in states}
-        self.names = [*own, *follows, *winds]
+        self.names = [*own, *winds]
+        self.moving = {*winds, *model.lifts, *(model.state_variables - model.constants.keys())}
         self.middles: dict[str, Fraction] = {name: span.middle for name, span in winds.items()}
         formulas = Formulas(model, centre)
         sheet, values = formulas.sheet, formulas.values
@@ -47,35 +44,24 @@ class Reach:
         (seconds,), before, guess = (sheet.argument(n) for n in (1, len(own), len(own)))
         values |= {STEP + n: to_float(span.radius) * (1 + ROUNDING) for n, span in winds.items()}
 
-        def assume(name: str, radius: Number) -> None:
-            values[STEP + name] = radius
-            if name in states:  # a sine has a slope of at most 1
-                turn = 2.0 - positive(2.0 - radius)
-                values[STEP + sine(name)] = values[STEP + cosine(name)] = turn + ROUNDING
-
-        for name, radius in zip(own, guess, strict=True):
-            assume(name, radius)
-        moving = [*self.names, *model.inputs]
-        rates = {n: expanded(model.flow(Poly.variable(n)), moving, self.middles) for n in own}
-        needs = {
-            name: {follows.get(v[len(STEP) :], v[len(STEP) :]) for a in parts for v, _ in a}
-            & {*own}
-            for name, parts in rates.items()
-        }
+        moving, flows = {*self.moving, *model.inputs}, {x: model.dynamics[x] for x in own}
+        rates = {x: expanded(flow, moving, self.middles) for x, flow in flows.items()}
+        needs = {x: model.states_in(flow) for x, flow in flows.items()}
         try:  # without feedback among the variables, each radius follows from earlier ones
             order, self._direct = list(graphlib.TopologicalSorter(needs).static_order()), True
         except graphlib.CycleError:
             order, self._direct = own, False
+            values |= {STEP + x: radius for x, radius in zip(own, guess, strict=True)}
         moved: dict[str, Number] = {}
         for name in order:
             parts = dict(rates[name])
             pull, error = formulas.value(parts.pop(((STEP + name, 1),), Poly()))
             middle, spread = formulas.enclosure(parts)
             # A term that pulls a variable back cannot carry it further.
-            speed = abs(middle) + spread + (positive(pull) + error) * values[STEP + name]
+            speed = abs(middle) + spread + (positive(pull) + error) * values.get(STEP + name, 0.0)
             moved[name] = before[own.index(name)] + seconds * speed
             if self._direct:
-                assume(name, moved[name])
+                values[STEP + name] = moved[name]
         radii = [values[STEP + name] for name in self.names]
         self._sweep = sheet.function([*(moved[name] for name in own), *radii])
         self._none = [0.0] * len(own)

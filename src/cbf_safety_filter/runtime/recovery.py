@@ -94,6 +94,7 @@ class Recovery:
     ) -> np.ndarray:
         """Ask less of a row as its gradient vanishes, lest an unlimited input grow endlessly."""
         unlimited = np.isinf(self._inputs.extremes(rows[:-1])).any(axis=0) & (rows[-1] < 0)
+        unlimited &= piece.row_scales(0 if points is None else len(points)) > 0
         if not unlimited.any():
             return rows
         inside = [to_float(piece.piece.inside[name]) for name in piece.model.states]

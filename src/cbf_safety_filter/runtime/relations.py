@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,33 @@ EQUATION_TOLERANCE = 1e-6
 """No measured state meets an equation exactly. Each state may be this far from one that does."""
 
 
+class Safety:
+    """At least 0 exactly on the safe set: its lowest relation, or the best cell of an `or`."""
+
+    def __init__(self, model: Model, near: Mapping[str, Fraction]) -> None:
+        def lowest(polys: Sequence[Poly]) -> Lowest:
+            return Lowest(model, polys, centre_for(model, polys, near))
+
+        self._plain, self._choices = lowest([relation.poly for relation in model.safe]), []
+        for choice in model.choices:
+            sensed = any(p.mentions(model.points) for cell in choice.cells for p in cell)
+            self._choices.append((sensed, [*map(lowest, choice.cells)]))
+
+    def __call__(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
+        found = self._plain(states, points)
+        for sensed, cells in self._choices:
+            for point in (() if points is None else points[:, None]) if sensed else (None,):
+                found = np.minimum(found, np.max([cell(states, point) for cell in cells], axis=0))
+        return found
+
+    def at_points(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
+        """At one state, the same for each point, of what is about points."""
+        found = self._plain.at_points(x, points)
+        for _, cells in filter(lambda choice: choice[0], self._choices):
+            found = np.minimum(found, np.max([cell.at_points(x, points) for cell in cells], axis=0))
+        return found
+
+
 class Relations:
     """`near` is a state about which they are evaluated most accurately."""
 
@@ -34,9 +61,8 @@ class Relations:
         self._assumed = Table(model, polys + slopes, centre_for(model, polys, near))
 
     @cached_property
-    def safety(self) -> Lowest:
-        polys = [relation.poly for relation in self._model.safe]
-        return Lowest(self._model, polys, centre_for(self._model, polys, self._near))
+    def safety(self) -> Safety:
+        return Safety(self._model, self._near)
 
     def broken_assumptions(self, x: Any) -> list[str]:
         """At an unusable state, none of them is known to hold."""

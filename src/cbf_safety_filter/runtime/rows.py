@@ -7,10 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .inputs import Inputs
-
-TOLERANCE = 2.0**-46
-"""How far below zero a row a.u + b may come out, relative to |a|.|u| + |b|: 128 roundings."""
+from .inputs import TOLERANCE, Inputs
 
 CONFIRMED = -1
 

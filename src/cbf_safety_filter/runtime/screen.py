@@ -40,7 +40,9 @@ class Screen:
         formulas = Formulas(model, centre)
         radii, (factor,) = formulas.sheet.argument(len(moving)), formulas.sheet.argument(1)
         formulas.values |= {STEP + name: r for name, r in zip(moving, radii, strict=True)}
-        balls = (formulas.enclosure(expanded(p, moving, {})) for p in links)
+        balls = (
+            formulas.enclosure(expanded(p, p.variables - model.constants.keys(), {})) for p in links
+        )
         pairs = zip(balls, floors, strict=True)
         self._margins = formulas.sheet.function([v - factor * r - f for (v, r), f in pairs])
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.barrier import NO_LINK
 from .piece import FloatPiece
 
 
@@ -35,7 +36,12 @@ def shortfalls(
         if commands is not None:
             span = commands.min(axis=0).tolist(), commands.max(axis=0).tolist()
         if (falling := piece.guard.falling(x, points, span, seconds, share)) is None:
-            failing += [row.link for group, _ in piece.groups for row in group.rows]
+            failing += [
+                row.link
+                for group, _ in piece.groups
+                for row in group.rows
+                if row.link is not NO_LINK
+            ]
             late[:] = True
         for near in falling or ():
             if near.points is None:

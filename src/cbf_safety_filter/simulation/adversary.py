@@ -47,7 +47,7 @@ def hostile_nominal(
     So are all inputs for one spell in four, which gives the next attack a run-up.
     """
     low, high = _command_range(model)
-    targets = [r.poly for r in model.safe if _has_values(model, r.poly, points)] or [Poly()]
+    targets = [p for p in model.safe_polys if _has_values(model, p, points)] or [Poly()]
     targets.append(Poly())  # nothing to push against
     spells = itertools.count()
 

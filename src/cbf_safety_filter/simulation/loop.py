@@ -120,7 +120,9 @@ def simulate(
                 step = shield.step(x, command, points)
                 pending.append((command, step.u, str(step.status), step))
             else:
-                pending.append((command, np.array(box.clip(command.tolist())), UNFILTERED, None))
+                pending.append(
+                    (command, np.array(box.admissible(command.tolist())), UNFILTERED, None)
+                )
             broken.update(dict.fromkeys(shield.broken_assumptions(x)))
             counts[pending[-1][2]] += 1
             for begin, end in zip(shares, [*shares[1:], 1.0], strict=True):

@@ -123,6 +123,8 @@ class Alternation:
         for name, bounds in model.inputs.items():
             for slack in bounds.slacks(Poly.variable(name)):
                 found.append(_Condition(None, {}, slack - _LIMIT_SLACK, degree + degree % 2))
+        for limit in model.input_limits:
+            found.append(_Condition(None, {}, limit.poly - _LIMIT_SLACK, degree + degree % 2))
         return found
 
     def _step(

@@ -21,8 +21,7 @@ _Method = Callable[[Search], None]
 
 def run(search: Search) -> None:
     model = search.model
-    if search.problem.barriers:
-        _attempt(search, _given_barriers, _FIRST_TURN)
+    with_given_barriers(search)
     obstacles = half_spaces.obstacles(search)
     orders = [relative_degree(model, relation.poly) or 1 for relation in model.safe]
     unlimited = any(limits.box is None for limits in model.inputs.values())
@@ -51,6 +50,11 @@ def run(search: Search) -> None:
     for method, applies in last_resorts:
         if applies and not search.best:
             _attempt(search, method)
+
+
+def with_given_barriers(search: Search) -> None:
+    if search.problem.barriers:
+        _attempt(search, _given_barriers, _FIRST_TURN)
 
 
 def _attempt(search: Search, method: _Method, share: float | None = None) -> bool:

@@ -9,8 +9,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import Barrier, relative_degree
+from ..core.barrier import Barrier, links, relative_degree
 from ..core.certificate import Piece
+from ..core.checker import holds
 from ..core.model import Limits
 from ..core.polynomial import Poly
 from ..sos.rationals import significant, size
@@ -68,7 +69,7 @@ def _backed_off(search: Search, h: Poly) -> Poly:
 
 
 def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
-    """Those that pass a numerical test, the largest set first."""
+    """Those that pass a numerical test, by the states under `contains` and then by size."""
     model = search.model
     search.progress("constraints: searching gains and speed limits")
 
@@ -91,9 +92,14 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
         found += [Tuning(gain, family(speed)) for gain, speed in speeds.items() if speed]
         if hopeful:
             break
-    return sorted(
-        found, key=lambda t: -search.size([search.region(t.barriers(search, candidates))])
-    )
+
+    def worth(tuning: Tuning) -> tuple[int, float]:
+        barriers = tuning.barriers(search, candidates)
+        chain = links(model, barriers)
+        held = sum(holds(model, chain, state) for state in model.contains)
+        return -held, -search.size([search.region(barriers)])
+
+    return sorted(found, key=worth)
 
 
 def _limited(search: Search) -> bool:

@@ -77,6 +77,13 @@ def _design(
         constraints.append(
             cp.bmat([[np.array([[room**2]]), y[j : j + 1]], [y[j : j + 1].T, q]]) >> 0
         )
+    units = search.chart.with_ranges(search.chart.inputs)
+    for limit in (units.scaled(relation.poly) for relation in search.model.input_limits):
+        slopes = np.array(
+            [[float(limit.derivative(name).constant) for name in search.chart.inputs]]
+        )
+        room = _SHARE * (float(limit.constant) + float(slopes[0] @ point.v))
+        constraints.append(cp.bmat([[np.array([[room**2]]), slopes @ y], [(slopes @ y).T, q]]) >> 0)
     walls = [row / reach.get(i, WINDOW) for i, row in enumerate(point.tangent)]
     normals = np.vstack([*walls, _walls(search, point) @ point.tangent / _SHARE])
     constraints.append(cp.sum(cp.multiply(normals @ q, normals), axis=1) <= 1)

@@ -109,6 +109,7 @@ def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]
     slacks = [
         s for name, bounds in model.inputs.items() for s in bounds.slacks(Poly.variable(name))
     ]
+    slacks += [limit.poly for limit in model.input_limits]
     room = Functions(model, joint, [*search.safe.inequalities, *slacks])
     named = [chart.locate(state) for state in model.contains]
     middle = [np.mean(named, axis=0)] if named else []

@@ -8,13 +8,9 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
-from ..core.certificate import Piece, Witness
 from ..core.model import Model
-from ..sos.deadline import OutOfTime
-from ..specification import Problem
 from .reduction import reduced
 from .search import NotApplicable, Search
 
@@ -36,29 +32,20 @@ def parts(model: Model) -> list[Model]:
 
 def run(search: Search, models: Sequence[Model], method: Callable[[Search], None]) -> None:
     seconds = _SEARCHING * min(search.deadline.remaining(), search.seconds) / len(models)
-    planned = 0.5 * search.seconds / len(models)  # not by the clock, lest results vary
-    options = replace(search.options, fixed_points=(), feedback=())
+    planned = 0.5 * search.seconds / len(models)
     unions, methods = [], []
     for model in models:
         search.progress(f"product: the part with {', '.join(model.states)}")
-        last_chance = search.deadline.remaining()
-        part = Search(Problem(model, (), options), seconds, last_chance, lambda _: None)
-        part.seconds = planned
-        with suppress(OutOfTime):
-            method(part)
-        if not (part.best and part.best.certificate):
-            reasons = "; ".join([*part.reasons, *part.obstacles[-1:]])
-            raise NotApplicable(f"nothing holds for {', '.join(model.states)} ({reasons})")
-        unions.append(part.best.certificate.pieces)
-        methods.append(part.best.method or "")
+        try:
+            best = search.within(model, seconds, planned, method)
+        except NotApplicable as reasons:
+            raise NotApplicable(
+                f"nothing holds for {', '.join(model.states)} ({reasons})"
+            ) from None
+        unions.append(best.certificate.pieces if best.certificate else ())
+        methods.append(best.method or "")
     if math.prod(map(len, unions)) > _MOST_PIECES:
         unions = [union[:1] for union in unions]  # the first piece is the largest
-    proved = (_together(search, pieces) for pieces in itertools.product(*unions))
+    proved = (search.adopt(*pieces) for pieces in itertools.product(*unions))
     if pieces := tuple(filter(None, proved)):
         search.keep(f"product of {' and '.join(dict.fromkeys(methods))}", pieces)
-
-
-def _together(search: Search, pieces: Sequence[Piece]) -> Piece | None:
-    witnesses = [a for piece in pieces for a in piece.arguments if isinstance(a, Witness)]
-    hint = {name: u for witness in witnesses for name, u in witness.inputs.items()}
-    return search.prove(tuple(b for piece in pieces for b in piece.barriers), hint)

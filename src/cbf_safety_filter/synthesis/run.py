@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..core.errors import BadInput
+from ..core.barrier import Link
+from ..core.checker import holds
+from ..core.errors import BadInput, InvalidCertificate
 from ..core.model import Model, Timing
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import OutOfTime
@@ -14,7 +16,7 @@ from ..specification import Problem
 from ..verification.advice import faster_loop
 from ..verification.verdict import Progress
 from ..verification.wording import state_text
-from . import auto, compact, constraints, descent, growth, half_spaces
+from . import auto, compact, constraints, descent, growth, half_spaces, rooms
 from .search import NotApplicable, Search
 
 BUDGET = 50.0  # seconds, once something has been proved
@@ -49,8 +51,14 @@ def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Out
         return Outcome(Verdict.UNKNOWN, str(reason))
     ending = ""
     try:
-        _METHODS[options.method](search)
-    except (NotApplicable, TooLarge) as reason:
+        method = _METHODS[options.method]
+        if problem.model.choices:
+            if options.method == "auto":
+                auto.with_given_barriers(search)
+            rooms.run(search, method)
+        else:
+            method(search)
+    except (NotApplicable, TooLarge, InvalidCertificate) as reason:
         search.reasons.append(str(reason))
     except OutOfTime:
         ending = "the time ran out"
@@ -58,7 +66,7 @@ def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Out
         ending = "interrupted"
     if search.best:
         note = f" ({ending}: this is the best set so far)" if ending else ""
-        return replace(search.best, reason=search.best.reason + note)
+        return replace(search.best, reason=". ".join([search.best.reason + note, *search.notes]))
     if ending:
         return Outcome(
             Verdict.UNKNOWN, f"{ending} before any set was proved; allow more with --timeout"
@@ -71,16 +79,25 @@ def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Out
 def _refuse_the_impossible(model: Model) -> None:
     for state in model.contains:
         for relation in (*model.safe, *model.assume):
-            if relation.poly.mentions(model.points):
+            if relation.poly.mentions(name for name in model.points if name not in state):
                 continue
             try:
                 value = model.enclose(relation.poly, state)
             except ZeroDivisionError:
-                raise NotApplicable(f"a denominator is zero at {state_text(state)}") from None
+                raise NotApplicable(
+                    f"a denominator is zero, or a root has no value, at {state_text(state)}"
+                ) from None
             if value.high < 0 or (relation.equation and value.low > 0):
                 raise NotApplicable(
                     f"the state {state_text(state)} under `contains` is unsafe or not assumed: it "
                     f"breaks `{relation}`. Remove it, or change the relation"
+                )
+        for choice in model.choices:
+            cells = ([Link(p, 0, 0) for p in cell] for cell in choice.cells)
+            if not any(holds(model, cell, state) for cell in cells):
+                raise NotApplicable(
+                    f"the state {state_text(state)} under `contains` is unsafe: it breaks "
+                    f"`{choice}`. Remove it, or change the relation"
                 )
     free = [name for name, bounds in model.inputs.items() if bounds.box is None]
     if model.timing and free:

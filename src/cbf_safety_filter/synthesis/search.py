@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,13 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from ..core.barrier import Barrier, links
-from ..core.certificate import Certificate, Piece
+from ..core.certificate import Certificate, Piece, Witness
 from ..core.checker import holds
 from ..core.model import Model
 from ..core.polynomial import Poly
 from ..core.proof import Proof
 from ..outcome import Outcome, Verdict
-from ..sos.deadline import Deadline
+from ..sos.deadline import Deadline, OutOfTime
 from ..sos.rationals import significant
 from ..specification import Problem
 from ..verification.chart import Chart, natural_chart
@@ -64,11 +64,16 @@ class Search:
     """
 
     def __init__(
-        self, problem: Problem, seconds: float, last_chance: float, progress: Progress
+        self,
+        problem: Problem,
+        seconds: float,
+        last_chance: float,
+        progress: Progress,
+        planned: float | None = None,
     ) -> None:
         self.problem, self.options, self.progress = problem, problem.synthesis, progress
         self.model = reduced(problem.model)
-        self.seconds = seconds
+        self.seconds = planned or seconds
         self._budget, self._last_chance = Deadline.after(seconds), Deadline.after(last_chance)
         self._turn = Deadline()
         self.chart = _safe_chart(self.model)
@@ -77,6 +82,7 @@ class Search:
         self.best: Outcome | None = None
         self.reasons: list[str] = []  # why a method did not apply
         self.obstacles: list[str] = []  # why a guess was not proved
+        self.notes: list[str] = []  # for the verdict, if a set is proved
         self._best_size = 0.0
         self._found: list[Found] = []
         self._earlier: dict[str, list[Proof]] = {}
@@ -158,6 +164,31 @@ class Search:
             )
             return None
 
+    def within(
+        self, model: Model, seconds: float, planned: float, method: Callable[[Search], None]
+    ) -> Outcome:
+        """The best that a method proves for a part of the problem. Raises NotApplicable.
+
+        It has `seconds` once something is proved, and plans its rounds for `planned` seconds,
+        which do not come from the clock, lest results vary.
+        """
+        options = replace(self.options, fixed_points=(), feedback=())
+        last_chance = self.deadline.remaining()
+        part = Search(Problem(model, (), options), seconds, last_chance, lambda _: None, planned)
+        with suppress(OutOfTime):
+            method(part)
+        if part.best is None:
+            raise NotApplicable("; ".join([*part.reasons, *part.obstacles[-1:]]))
+        return part.best
+
+    def adopt(self, *pieces: Piece) -> Piece | None:
+        """Prove on the whole problem the intersection of pieces that hold for parts of it."""
+        for key, proof in (pair for piece in pieces for pair in piece.proofs.items()):
+            self._earlier.setdefault(key, []).insert(0, proof)
+        witnesses = [a for piece in pieces for a in piece.arguments if isinstance(a, Witness)]
+        hint = {name: u for witness in witnesses for name, u in witness.inputs.items()}
+        return self.prove(tuple(b for piece in pieces for b in piece.barriers), hint)
+
     def offer(
         self,
         method: str,
@@ -231,7 +262,7 @@ def _safe_chart(model: Model) -> Chart:
         if values and (spread := max(values) - min(values)):
             hints.append(4 * spread**2 - (Poly.variable(x) - (max(values) + min(values)) / 2) ** 2)
     safe = [relation.poly for relation in model.safe]
-    chart = natural_chart(model, [*hints, *safe])
+    chart = natural_chart(model, [*hints, *model.safe_polys])
     region = Region(model, chart, safe)
     if region.inner is None:
         raise NotApplicable("no state is strictly inside the safe set and meets the assumptions")

@@ -101,6 +101,7 @@ def surrogate(search: Search, chart: Chart, centre: np.ndarray, bounded: bool) -
         tuple(Relation(normalised(local(p))) for p in (*(r.poly for r in model.safe), *walls)),
         {name: limits(name) for name in model.inputs},
         model.disturbances,
+        input_limits=tuple(Relation(normalised(local(r.poly))) for r in model.input_limits),
         assume=tuple(replace(r, poly=normalised(local(r.poly))) for r in model.assume),
         contains=tuple(
             dict(zip(model.states, (dyadic(v, 30) for v in chart.locate(state)), strict=True))

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import GAIN_VARIABLE
+from ..core.barrier import GAIN_VARIABLE, NO_LINK
 from ..core.certificate import Brake
 from ..core.errors import InvalidCertificate
 from ..core.model import RESERVED
@@ -54,7 +54,8 @@ def _feedbacks(drift: Drift, group: Group) -> Iterator[dict[str, Poly]]:
 
     idle = [-rate.substitute(dict.fromkeys(model.inputs, 0)) for rate in rates.values()]
     slope = solved([Poly.variable(x) for x in rates])
-    chains = [drift.claims.piece.barriers[row.link.barrier].gains[:-1] for row in group.rows]
+    steered = (row.link for row in group.rows if row.link is not NO_LINK)
+    chains = [drift.claims.piece.barriers[link.barrier].gains[:-1] for link in steered]
     expected = sorted({g.derivative(GAIN_VARIABLE).constant for chain in chains for g in chain})
     holds = [solved([Poly.of(p.constant) for p in idle]), solved(idle)]
     for hold in holds[: 1 + (holds[0] != holds[1])]:
@@ -68,11 +69,12 @@ def _feedbacks(drift: Drift, group: Group) -> Iterator[dict[str, Poly]]:
 def _hardest(drift: Drift, hold: Mapping[str, Poly], slope: Mapping[str, Poly]) -> float:
     """The largest k that keeps to the limits at the samples."""
     region, most = drift.region, np.inf
-    for name, p in slope.items():
-        held, fall = region.functions([hold[name], p], scale=False)(region.points).T
-        box = region.model.input_box(name)
-        room = np.where(fall > 0, held - float(box.low), float(box.high) - held)
-        most = min(most, float((room[fall != 0] / np.abs(fall[fall != 0])).min(initial=np.inf)))
+    model = region.model
+    limits = [s for name in slope for s in model.inputs[name].slacks(Poly.variable(name))]
+    for limit in (*limits, *(r.poly for r in model.input_limits if r.poly.mentions(slope))):
+        polys = limit.substitute(hold), (limit - limit.constant).substitute(slope)
+        room, fall = region.functions(polys, scale=False)(region.points).T
+        most = min(most, float((room[fall > 0] / fall[fall > 0]).min(initial=np.inf)))
     return most
 
 
@@ -104,7 +106,7 @@ def _with_effects(drift: Drift, group: Group, brake: Brake) -> Brake | None:
     effects: list[dict[str, Fraction]] = [{} for _ in drift.claims.piece.barriers]
     for _ in range(8):
         settled = True
-        for row in group.rows:
+        for row in (row for row in group.rows if row.link is not NO_LINK):
             own = effects[row.link.barrier]
             layer = (
                 2 * sum(effect * kept[name].most for name, effect in own.items()) - row.link.poly

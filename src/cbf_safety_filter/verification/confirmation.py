@@ -22,11 +22,15 @@ _BOX = Fraction(1, 10**22)  # half-width of the box in Krawczyk's test, in units
 
 @dataclass(frozen=True)
 class System:
-    """`negative` < 0, each of `inequalities` >= 0, and each of `equations` = 0."""
+    """`negative` < 0, each of `inequalities` >= 0, and each of `equations` = 0.
+
+    Each of `also_negative` is < 0 too.
+    """
 
     negative: Poly
     inequalities: Sequence[Poly]
     equations: Sequence[Poly]
+    also_negative: Sequence[Poly] = ()
 
 
 def independent(equations: Sequence[Poly]) -> list[Poly]:
@@ -59,7 +63,7 @@ def _solves(
     model: Model, system: System, box: Mapping[str, Fraction | Interval], equations: bool = True
 ) -> bool:
     return (
-        model.enclose(system.negative, box).high < 0
+        all(model.enclose(p, box).high < 0 for p in (system.negative, *system.also_negative))
         and all(model.enclose(g, box).low >= 0 for g in system.inequalities)
         and (not equations or all(not model.enclose(e, box).magnitude for e in system.equations))
     )

@@ -16,7 +16,7 @@ from scipy.optimize import linprog
 
 from ..core.barrier import Barrier, Row, rows
 from ..core.interval import Interval
-from ..core.model import RESERVED, Model
+from ..core.model import RESERVED, Choice, Model
 from ..core.obligations import Group, groups
 from ..core.polynomial import Poly
 from ..sos.deadline import Deadline
@@ -58,6 +58,26 @@ def unsafe_state(region: Region, deadline: Deadline, reach: int = 1) -> Violatio
             system = System(relations[k].poly, region.inequalities, region.equations)
             if state := _search(region, system, {}, pool[i]):
                 return Violation(state, wording.unsafe(region.model, state, relations[k]), True)
+    found = (_outside(region, choice, deadline, reach) for choice in region.model.choices)
+    return next(filter(None, found), None)
+
+
+def _outside(region: Region, choice: Choice, deadline: Deadline, reach: int) -> Violation | None:
+    """A state of the set at which some polynomial of each cell is negative."""
+    own = set(region.inequalities)
+    if any(own.issuperset(cell) for cell in choice.cells):
+        return None
+    functions = [region.functions(cell) for cell in choice.cells]
+    for pool in _pools(region, reach):
+        values = [np.nan_to_num(f(pool), nan=np.inf) for f in functions]
+        order = np.argsort(np.max([v.min(axis=1) for v in values], axis=0))
+        for i in order.take([0, 1, 5, 15, 40, 100], mode="clip"):
+            deadline.remaining()
+            worst = [cell[v[i].argmin()] for cell, v in zip(choice.cells, values, strict=True)]
+            others = [-p for p in worst[1:]]
+            system = System(worst[0], [*region.inequalities, *others], region.equations, worst[1:])
+            if state := _search(region, system, {}, pool[i]):
+                return Violation(state, wording.outside(state, choice), True)
     return None
 
 

@@ -96,7 +96,7 @@ class Drift:
         known = set(
             self.claims.on_set("", "", Poly.sum(map(Poly.variable, model.points))).inequalities
         )
-        plain = model.state_variables.union(model.points)
+        plain = model.state_variables.union(model.points, model.lifts)
         for obligation in obligations:
             facts = [g for g in obligation.inequalities if g not in known and g.variables <= plain]
             noise = _NOISE * float(size(region.chart.scaled(obligation.target)))

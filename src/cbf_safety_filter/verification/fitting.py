@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import linprog
 
+from ..core.barrier import NO_LINK
 from ..core.obligations import Group
 from ..core.polynomial import Poly
 from ..sos.cones import as_polys, monomials
@@ -38,7 +39,8 @@ def fitted_witness(
         values /= np.abs(values[:, :-1]).sum(axis=1).mean() or 1.0
         values /= np.maximum(1.0, np.abs(values).max(axis=1, keepdims=True) / 10)
         steered = (values[:, :-1, None] * terms[:, None, :]).reshape(len(z), -1)
-        lines.append(np.column_stack([-steered, np.abs(values[:, :-1]), np.ones(len(z))]))
+        late = np.abs(values[:, :-1]) * (row.link is not NO_LINK)
+        lines.append(np.column_stack([-steered, late, np.full(len(z), 1.0 if late.any() else 0.1)]))
         bounds.append(values[:, -1])
     for j, own in enumerate(np.eye(m)):
         for sign in (1, -1):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from ..core import lifting
 from ..core.model import Model
 from ..core.polynomial import Poly
 from ..core.trigonometry import cosine, sine
@@ -30,13 +31,13 @@ class Functions:
         self._names = chart.names
         self._angles = [
             (x, self._names.index(x), float(chart.ranges[x].middle), float(chart.ranges[x].radius))
-            for x in model.angles([*polys, *model.reciprocals.values()])
+            for x in model.angles(polys)
         ]
-        needed = any(p.mentions(model.reciprocals) for p in polys)
-        self._denominators = {
-            name: _Table([chart.scaled(q.substitute(known))])
-            for name, q in model.reciprocals.items()
-            if needed
+        needed = model.behind(polys)
+        self._lifts = {
+            name: (kind, _Table([chart.scaled(q.substitute(known)) for q in parts]))
+            for name, (kind, parts) in model.lifts.items()
+            if name in needed
         }
         moved = [chart.scaled(p.substitute(known)) for p in polys]
         self.sizes = np.array([float(size(p)) if scale else 1.0 for p in moved])
@@ -51,8 +52,8 @@ class Functions:
             for name, column, middle, radius in self._angles:
                 angle = middle + radius * z[:, column]
                 values[sine(name)], values[cosine(name)] = np.sin(angle), np.cos(angle)
-            for name, denominator in self._denominators.items():
-                values[name] = 1 / denominator(values, z)[:, 0]
+            for name, (kind, parts) in self._lifts.items():
+                values[name] = _lifted(kind, parts(values, z).T)
             return self._table(values, z)
 
     def at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +66,19 @@ class Functions:
         count, n = z.shape
         stepped = (z[:, None, :] + 1j * _COMPLEX_STEP * np.eye(n)).reshape(-1, n)
         return self(stepped).imag.reshape(count, n, -1).transpose(0, 2, 1) / _COMPLEX_STEP
+
+
+def _lifted(kind: str, parts: np.ndarray) -> np.ndarray:
+    """The parts may be complex, for a derivative by a complex step."""
+    if kind == lifting.NAME:
+        return np.asarray(parts[0])
+    if kind == lifting.RECIPROCAL:
+        return np.asarray(1 / parts[0])
+    if kind == lifting.ROOT:
+        return np.where(parts[0].real >= 0, np.sqrt(parts[0]), np.nan)
+    if kind == lifting.NORM:
+        return np.where(parts.real.any(axis=0), np.sqrt((parts * parts).sum(axis=0)), 0.0)
+    return np.where(parts[1] != 0, parts[0] / parts[1], parts[2])
 
 
 class _Table:

@@ -7,14 +7,14 @@ sampled loop each cell reaches past its cut, by as far as the state can drift.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
 from ..core import limits
-from ..core.barrier import Link
+from ..core.barrier import NO_LINK, Link
 from ..core.certificate import Argument, Split, Witness
 from ..core.obligations import Group
 from ..core.polynomial import Poly
@@ -80,7 +80,9 @@ def cuts(group: Group, region: Region) -> list[Poly]:
     found += [Poly.variable(x) - span.middle for x, span in region.fitted_ranges(used).items()]
     if len(chain) <= 4:
         found += [a.poly - b.poly for a, b in itertools.combinations(chain, 2)]
-    distinct = {_upright(p): None for p in found if p.degree and not p.mentions(model.points)}
+    distinct = {
+        _upright(p): None for p in found if p.degree and p.variables <= model.state_variables
+    }
     values = region.functions(list(distinct))(region.points).T
     return [cut for cut, v in zip(distinct, values, strict=True) if v.min() < 0 < v.max()]
 
@@ -192,7 +194,17 @@ def _choices(group: Group, region: Region) -> list[Witness]:
         steps = {1: 8, 2: 4, 3: 2}.get(len(group.inputs), 1)
         levels.append([low + (high - low) * Fraction(k, steps) for k in range(steps + 1)])
     grid = itertools.islice(itertools.product(*levels), 64)
-    return [rest, *(Witness(dict(zip(group.inputs, map(Poly.of, u), strict=True))) for u in grid)]
+    corners = (_admissible(group, rest, dict(zip(group.inputs, u, strict=True))) for u in grid)
+    return [rest, *corners]
+
+
+def _admissible(group: Group, rest: Witness, u: Mapping[str, Fraction]) -> Witness:
+    """u, drawn towards the resting input until it keeps to the limits that couple inputs."""
+    start, share = {name: p.constant for name, p in rest.inputs.items()}, Fraction(1)
+    for limit in (row.poly for row in group.rows if row.link is NO_LINK):
+        here, there = limit.evaluate(start), limit.evaluate(u)
+        share = min(share, here / (here - there)) if there < 0 <= here else share
+    return Witness({name: Poly.of(start[name] + share * (u[name] - start[name])) for name in u})
 
 
 def _overlapping(tree: Argument, drift: Drift, cell: tuple[Poly, ...]) -> Argument | None:
@@ -231,7 +243,7 @@ def faults(
 
 
 def _links(group: Group) -> list[Link]:
-    return list(dict.fromkeys(row.link for row in group.rows))
+    return list(dict.fromkeys(row.link for row in group.rows if row.link is not NO_LINK))
 
 
 def _upright(p: Poly) -> Poly:

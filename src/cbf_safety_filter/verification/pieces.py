@@ -19,11 +19,13 @@ from ..sos.deadline import Deadline
 from ..sos.prover import MOST_EFFORT, Open, prove_all
 from ..sos.views import Scope
 from .chart import Chart, natural_chart
+from .choices import covers
 from .confirmation import System, confirmed
 from .drift import Drift
 from .feasibility import arguments
 from .manoeuvres import manoeuvres
 from .region import Region
+from .wording import row_name
 
 _SMALL_PROOF = 16  # monomials: quicker to test again than to search for
 
@@ -76,12 +78,13 @@ class PieceProver:
         claims = claims_of(model, piece)
         self._need(claims.denominators(), advice="Exclude its zeros with a barrier or `assume`")
         self._need(claims.safety())
+        within = tuple(self._cells(claims, index) for index in range(len(model.choices)))
         self._need(claims.rows_without_input())
         found = tuple(
             self._argument(claims, f"group {index}", group)
             for index, group in enumerate(claims.groups())
         )
-        piece = replace(piece, arguments=found)
+        piece = replace(piece, arguments=found, within=within)
         keys = [obligation.key for obligation in claims_of(model, piece).all()]
         return replace(piece, proofs={key: self._proofs[key] for key in keys})
 
@@ -110,11 +113,18 @@ class PieceProver:
         if failure := self._try(obligations, self.efforts, scope):
             raise Unproved(str(failure), advice)
 
+    def _cells(self, claims: Claims, index: int) -> tuple[int, ...]:
+        choice = self.model.choices[index]
+        for cells in covers(choice, self.region):
+            if not self._try(claims.choice(index, cells), self.efforts):
+                return cells
+        raise Unproved(f"could not prove that `{choice}` holds on the set")
+
     def _inside(self, barriers: tuple[Barrier, ...]) -> dict[str, Fraction]:
         model, region = self.model, self.region
         chain = links(model, barriers)
-        for state in () if model.points else model.contains:
-            if holds(model, chain, state, strictly=True):
+        for state in model.contains:
+            if state.keys() >= set(model.points) and holds(model, chain, state, strictly=True):
                 return dict(state)
         system = System(Poly.of(-1), region.inequalities, region.equations)
         for z in region.inner_points():
@@ -188,7 +198,7 @@ class PieceProver:
 
 
 def _open_rows(claims: Claims, group: Group, reason: str) -> str:
-    names = list(dict.fromkeys(f"`{claims.piece.barriers[r.link.barrier]}`" for r in group.rows))
+    names = list(dict.fromkeys(row_name(claims.piece.barriers, row) for row in group.rows))
     listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
     return (
         f"could not prove that some value of {', '.join(group.inputs)} meets the rows of {listed} "

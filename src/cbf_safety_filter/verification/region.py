@@ -213,7 +213,7 @@ class Region:
     def scope(self, spans: Mapping[str, Interval]) -> Scope:
         model = self.model
         polys = [*self.inequalities, *self.equations, *model.dynamics.values()]
-        polys += [*model.reciprocals.values(), *(relation.poly for relation in model.safe)]
+        polys += [*map(Poly.variable, model.lifts), *model.safe_polys]
         angles = model.angles(polys)
-        names = [*self.chart.ranges, *map(sine, angles), *map(cosine, angles), *model.reciprocals]
+        names = [*self.chart.ranges, *map(sine, angles), *map(cosine, angles), *model.lifts]
         return Scope(self.fitted_ranges(names), tuple(angles), spans)

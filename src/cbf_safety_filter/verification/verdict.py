@@ -56,6 +56,8 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
         return Outcome(Verdict.REFUTED, str(refuted), counterexample=refuted.violation.state)
     except OutOfTime:
         return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
+    except InvalidCertificate as error:
+        return Outcome(Verdict.UNKNOWN, str(error))
     except Unproved as failure:
         advice = failure.advice or _timing_advice(model, problem.barriers, deadline, progress)
         return Outcome(Verdict.UNKNOWN, f"{failure}. {advice or _ADVICE}")
@@ -237,6 +239,8 @@ def _doubt(problem: Problem, violation: Violation) -> str | None:
     if problem.tied and not violation.unsafe:
         names = ", ".join(f"`{name}`" for name in problem.tied)
         return f"the model lets {names} vary independently. Make the dynamics affine in each"
+    if problem.narrowed and not violation.unsafe:
+        return "the model is stricter than the file"
     if problem.rounded and violation.narrow:
         return "it is within the rounding of an irrational number. Leave a little slack"
     return None
@@ -255,12 +259,16 @@ def _check_contains(model: Model, union: Sequence[Sequence[Candidate]]) -> None:
     for candidates in union:
         chain = links(model, with_gains(model, candidates, Fraction(1), Fraction(1)))
         fixed = (link for link in chain if link.order == 0 or candidates[link.barrier].gains)
-        pieces.append([link.poly for link in fixed if not link.poly.mentions(model.points)])
+        pieces.append([link.poly for link in fixed])
 
     def outside(state: Mapping[str, Fraction], error: Fraction) -> bool:
         box = {x: Interval.of(value).widened(abs(value) * error) for x, value in state.items()}
         try:
-            return all(any(model.enclose(p, box).high < 0 for p in piece) for piece in pieces)
+            absent = [name for name in model.points if name not in state]
+            return all(
+                any(not p.mentions(absent) and model.enclose(p, box).high < 0 for p in piece)
+                for piece in pieces
+            )
         except ZeroDivisionError:
             return False
 

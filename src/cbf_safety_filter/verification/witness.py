@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from ..core.barrier import NO_LINK
 from ..core.certificate import Witness
 from ..core.model import Model
 from ..core.obligations import Claims, Group
@@ -36,7 +37,7 @@ def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:
     """Guesses that need no solver: the resting input, and one that freezes every link."""
     resting = resting_witness(model, group)
     yield resting
-    rates = [row.poly - row.relief for row in group.rows[:20]]
+    rates = [row.poly - row.relief for row in group.rows[:20] if row.link is not NO_LINK]
     drifts = [rate.substitute(dict.fromkeys(group.inputs, 0)) for rate in rates]
     seen = {m for x in model.states for m in model.dynamics[x].terms}
     basis = [p for p in as_polys(sorted(seen | {()})) if p.variables <= model.state_variables]

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from decimal import Context
 from fractions import Fraction
 
-from ..core.barrier import Barrier, Row
-from ..core.model import Model, Relation
+from ..core.barrier import NO_LINK, Barrier, Row
+from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly
 
 
@@ -18,9 +18,17 @@ def state_text(state: Mapping[str, Fraction], digits: int = 16) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in state.items())
 
 
+def outside(state: Mapping[str, Fraction], choice: Choice) -> str:
+    return f"the barriers allow {state_text(state)}, which breaks `{choice}`"
+
+
 def unsafe(model: Model, state: Mapping[str, Fraction], relation: Relation) -> str:
     by = number(-model.enclose(relation.poly, state).middle)
     return f"the barriers allow {state_text(state)}, which breaks `{relation}` by {by}"
+
+
+def row_name(barriers: Sequence[Barrier], row: Row) -> str:
+    return "`input_limits`" if row.link is NO_LINK else f"`{barriers[row.link.barrier]}`"
 
 
 def infeasible(
@@ -30,7 +38,7 @@ def infeasible(
     where = f"at {state_text(state)}"
     if model.disturbances:
         where += ", under the worst disturbance,"
-    names = [f"`{barriers[row.link.barrier]}`" for row in rows]
+    names = [row_name(barriers, row) for row in rows]
     lines = [_line(model, state, row) for row in rows]
     if len(rows) > 1:
         needs = [f"{name} needs {_need(*line, 4)}" for name, line in zip(names, lines, strict=True)]

@@ -12,6 +12,7 @@ from ..core.errors import BadInput
 from ..core.format_1 import OldPiece
 from ..core.model import Model
 from ..runtime import Route, SafetyFilter, Status
+from ..runtime.inputs import Inputs
 from .assumptions import StartWatch, TimingWatch
 from .channels import Channel, NominalChannel, Now
 from .messages import CommandFormat
@@ -192,11 +193,14 @@ def _stop_command(model: Model, given: Sequence[float] | None) -> list[float]:
         raise BadInput(
             f"`stop_command` has {len(given)} values, but needs one for each of: {names}"
         )
-    stop = []
-    for index, (name, limits) in enumerate(model.inputs.items()):
+    inputs = Inputs.of(model)
+    if given is None:
+        return list(inputs.rest)
+    for value, (name, limits) in zip(given, model.inputs.items(), strict=True):
         low = -math.inf if limits.low is None else float(limits.low)
         high = math.inf if limits.high is None else float(limits.high)
-        stop.append(min(max(0.0, low), high) if given is None else given[index])
-        if not low <= stop[-1] <= high:
-            raise BadInput(f"`stop_command` has {name} = {stop[-1]:g}, outside [{low:g}, {high:g}]")
-    return stop
+        if not low <= value <= high:
+            raise BadInput(f"`stop_command` has {name} = {value:g}, outside [{low:g}, {high:g}]")
+    if not inputs.couples(given):
+        raise BadInput("`stop_command` breaks the certificate's `input_limits`")
+    return list(given)
