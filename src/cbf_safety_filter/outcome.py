@@ -55,6 +55,8 @@ def unlimited(model: Model) -> str:
         for name, ends in model.inputs.items()
         if ends.box is None
     ]
-    return (
-        f"The input {', '.join(found)}, so the filter may ask for any value there" if found else ""
-    )
+    if len(found) > 1:
+        found = [f"Of the inputs, {', '.join(found[:-1])} and {found[-1]}"]
+    else:
+        found = [f"The input {one}" for one in found]
+    return "".join(f"{text}, so the filter may ask for any value there" for text in found)

@@ -168,7 +168,7 @@ class Poly:
         return isinstance(other, Poly) and self.terms == other.terms
 
     def __hash__(self) -> int:
-        return hash(frozenset(self.terms))
+        return hash(frozenset((m, c.numerator) for m, c in self.terms.items()))
 
     @cached_property
     def _bits(self) -> int:

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ..core import limits
 from ..core.errors import BadInput
 from ..core.polynomial import Poly
 from . import logic
@@ -41,6 +42,10 @@ class Elimination:
         names = [name for name in symbols.roots if name in p.variables and name not in kept]
         if not names:
             return logic.at_least_zero(p)
+        inner = symbols.behind([part for name in names for part in symbols.roots[name].parts])
+        weights = [p.derivative(n) for n in names if n not in inner and self._is_absolute(n)]
+        doubling = sum(not w.degree and w.constant < 0 for w in weights)
+        limits.at_most(2**doubling, limits.CORNERS, "the number of cases")
         name = names[-1]  # an outer root before those within it
         symbols.budget.spend(len(p.terms))
         found = self._without(p, name, kept)
@@ -48,17 +53,21 @@ class Elimination:
             return found
         return self(p, kept | {name})
 
+    def _is_absolute(self, name: str) -> bool:
+        root = self.scope.symbols.roots[name]
+        return root.is_norm and len(root.parts) == 1
+
     def _without(self, p: Poly, name: str, kept: frozenset[str]) -> Statement | None:
         symbols, root = self.scope.symbols, self.scope.symbols.roots[name]
         p = symbols.product(p, Poly.of(1))  # r^2 is written as q
         weight, rest = p.derivative(name), p.substitute({name: 0})
         sign, fixed = symbols.sign(weight), symbols.is_constant(weight)
-        is_absolute = root.is_norm and len(root.parts) == 1
+        is_absolute = self._is_absolute(name)
         of_a_point = not symbols.behind([Poly.variable(name)]).isdisjoint(self.scope.named(POINT))
 
         def gap() -> Poly:
             """Q^2*q - P^2"""
-            scaled = symbols.product(symbols.power(weight, 2), symbols.square(name))
+            scaled = symbols.product(symbols.power(weight, 2), symbols.named_square(name))
             return scaled - symbols.power(rest, 2)
 
         def both_signs() -> list[Statement]:

@@ -180,7 +180,7 @@ def _corners(node: Node, scope: Scope) -> list[Point]:
     with node.blamed():
         limits.at_most(len(items), sizes.POLYGON, "the number of corners")
     for item in items:
-        if len(pair := item.expressions()) != 2 or item.is_mapping:
+        if len(pair := item.items()) != 2 or item.is_mapping:
             raise item.error(f"a corner is a pair such as `[4, 0]`, not {quoted(item.written)}")
         found.append((values.number(pair[0], scope), values.number(pair[1], scope)))
     found = [p for i, p in enumerate(found) if p != found[i - 1]]  # the first may be repeated last

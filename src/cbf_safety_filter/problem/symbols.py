@@ -82,6 +82,14 @@ class Symbols:
             self._meanings[name] = whole
         return Poly.variable(name)
 
+    def named_square(self, root: str) -> Poly:
+        """What is under a root; as `gap^2`, if the root was defined as `gap`."""
+        for name, meaning in self._meanings.items():
+            if meaning == Poly.variable(root):
+                self.aliases[f"{name}^2"] = self._meanings[f"{name}^2"] = self.square(root)
+                return Poly.variable(f"{name}^2")
+        return self.square(root)
+
     def expanded(self, p: Poly, holding: Collection[str] | None = None) -> Poly:
         """p with its aliases multiplied out; or only those that hold one of some variables."""
         meanings = {name: self._meanings[name] for name in p.variables if name in self._meanings}

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.barrier import Barrier, links, relative_degree
 from ..core.certificate import Piece
 from ..core.checker import holds
-from ..core.model import Limits
+from ..core.model import Limits, Model
 from ..core.polynomial import Poly
 from ..sos.rationals import significant, size
 from ..specification import Candidate
@@ -80,6 +80,8 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
     top, rate = float(search.gain), min(search.chart.rate, float(search.gain))
     steps = [top, top / 2, *(rate * k for k in (3, 2, 1, 0.7, 0.5, 0.3, 0.2))] if high_order else []
     gains = sorted({significant(step, 1) for step in steps if step < top} | {search.gain})[::-1]
+    if 0 < (least := _least_gain(search.model, high_order)) < search.gain:
+        gains = [*(gain for gain in gains if gain > least), least]
     found = list(itertools.islice(filter(plausible, map(Tuning, gains)), 2))
     higher = [gain for gain in gains if not found or gain > found[0].inner]
     for family in _speed_limits(search, high_order) if high_order and higher else ():
@@ -100,6 +102,19 @@ def tunings(search: Search, candidates: Sequence[Candidate]) -> list[Tuning]:
         return -held, -search.size([search.region(barriers)])
 
     return sorted(found, key=worth)
+
+
+def _least_gain(model: Model, polys: Sequence[Poly]) -> Fraction:
+    """With a first gain much below this, a chain would shut out a state under `contains`."""
+    ratios = [
+        -model.enclose(rate, state).low / value
+        for p in polys
+        for state in model.contains
+        if p.variables.isdisjoint(set(model.points) - state.keys())
+        and (value := model.enclose(p, state).low) > 0
+        for rate in model.corners(model.flow(p))
+    ]
+    return significant(1.1 * float(max([0, *ratios])), 2)
 
 
 def _limited(search: Search) -> bool:

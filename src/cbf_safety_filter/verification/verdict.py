@@ -238,7 +238,10 @@ def _doubt(problem: Problem, violation: Violation) -> str | None:
     """Why a violation of the model need not be one of the file that it was read from."""
     if problem.tied and not violation.unsafe:
         names = ", ".join(f"`{name}`" for name in problem.tied)
-        return f"the model lets {names} vary independently. Make the dynamics affine in each"
+        return (
+            f"the model lets {names} vary independently of what it is made from. Make the dynamics "
+            "affine in each disturbance, and keep inputs out of saturations"
+        )
     if problem.narrowed and not violation.unsafe:
         return "the model is stricter than the file"
     if problem.rounded and violation.narrow:
