@@ -1,6 +1,7 @@
 """The drives of problems/field/expected.yaml, on a plant that shares no code with the product."""
 
 import math
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -9,15 +10,15 @@ from filtering import PROBLEMS
 
 EXPECTED = yaml.safe_load((PROBLEMS / "field/expected.yaml").read_text())
 _FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "pi", "abs")}
-_FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum}
+_FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum, "clip": np.clip}
 _SPACING, _STEPS = 0.02, 4
 
 
 class Robot:
     """A problem file, read as Python."""
 
-    def __init__(self, name):
-        self.file = file = yaml.safe_load((PROBLEMS / f"field/{name}.yaml").read_text())
+    def __init__(self, text):
+        self.file = file = yaml.safe_load(text)
         self.scope = dict(_FUNCTIONS)
         for key, text in file.get("parameters", {}).items():
             self.scope[key] = self.value(text, {})
@@ -26,7 +27,11 @@ class Robot:
         return eval(_compiled(str(text)), self.scope, values)
 
     def values(self, x, u=()):
-        return dict(zip([*self.file["states"], *self.file["inputs"]], [*x, *u], strict=False))
+        found = dict(zip([*self.file["states"], *self.file["inputs"]], [*x, *u], strict=False))
+        for name, text in self.file.get("define", {}).items():
+            with suppress(NameError):  # it needs the inputs
+                found[name] = self.value(text, found)
+        return found
 
     def advance(self, x, u, seconds):
         def f(x):
@@ -62,7 +67,8 @@ def wall_points(walls, size):
 
 def missed_legs(shield, name, drive):
     """The relations that fail at the ends of their legs. Every step must be safe and guaranteed."""
-    robot, plan = Robot(name), EXPECTED[name]["drives"][drive]
+    robot = Robot((PROBLEMS / f"field/{name}.yaml").read_text())
+    plan = EXPECTED[name]["drives"][drive]
     file, missed = robot.file, []
     period, latency = file["timing"]["period"], file["timing"]["latency"]
     start = plan.get("start", file["contains"][0])

@@ -120,6 +120,7 @@ def test_a_relation_holds_where_it_does_in_floating_point(seed, tmp_path):
         "abs(x - o)*v <= 0.5",
         "x <= -1 or abs(x - o) >= 1",
         "sqrt(o - x + 1) >= v",
+        "(o - x + 1)^1.5 >= v",
     ],
 )
 def test_a_relation_about_points_holds_for_each_of_them(text, tmp_path):

@@ -219,7 +219,7 @@ MISTAKES = {
         5,
         "limit",
     ),
-    "roots within roots": (rate("a + " + "sqrt(x^4 + abs(v + " * 20 + "x" + "))" * 20), 5, "limit"),
+    "roots within roots": (rate("a + " + "sqrt(x + v*" * 70 + "x" + ")" * 70), 5, "limit"),
     "huge power": (rate("(x + v)^99999999"), 5, "(x + v)^99999999", "limit"),
     "tower of powers": (rate("9^9^9^9*a"), 5, "9^9", "limit"),
     "huge multiple of an angle": (rate("sin(99999999*x)"), 5, "sin(99999999*x)", "limit"),

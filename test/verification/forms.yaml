@@ -41,14 +41,16 @@ safe: [x^2 + y^2 <= 1]
 barriers: [{b: 1 - sqrt(x^2 + y^2), gains: [2]}]
 ---
 name: a chain through a distance
-values: [1.5, 0.99]
-states: [x, y, vx, vy]
+values: [1.2, 0.95]
+states: [x, v]
 inputs:
-  ax: [-LIMIT, LIMIT]
-  ay: [-LIMIT, LIMIT]
-dynamics: {x: vx, y: vy, vx: ax, vy: ay}
-safe: [x^2 + y^2 >= 1]
-barriers: [{b: sqrt(x^2 + y^2) - 1, gains: [1, 1]}, {b: 1 - vx^2 - vy^2, gains: [1]}]
+  a: [-LIMIT, LIMIT]
+dynamics: {x: v, v: a}
+safe: [sqrt(x^2 + 0.36) >= 1]
+barriers:
+  - {b: sqrt(x^2 + 0.36) - 1, gains: [1, 1]}
+  - {b: x - 0.5, gains: [5, 5]}
+  - {b: v + 1, gains: [1]}
 ---
 name: a tank that drains by a root
 values: [1.001, 0.999]
@@ -134,12 +136,12 @@ safe:
 barriers: [1 - x^2 - y^2]
 ---
 name: a polygon kept out of
-values: [0.6, 0.6001]
+values: [0.599, 0.6001]
 states: [x, y]
 inputs: {u: [-1, 1], w: [-1, 1]}
 dynamics: {x: u, y: w}
 safe:
-  - outside: [[LIMIT, 0.8], [0, 0], [-0.6, 0.8], [0, -1]]
+  - outside: [[LIMIT, 0.8], [0, 0], [-0.5, 0.7], [0, -0.9]]
 barriers: [x^2 + y^2 - 1]
 ---
 name: a square footprint among points
@@ -190,3 +192,12 @@ dynamics: {x: u, y: w}
 safe: [big >= LIMIT]
 timing: {period: 0.01}
 barriers: [{b: big - 1, gains: [1]}]
+---
+name: an input limit that holds only where its root has a value
+values: [-0.001, 0.001]
+states: [x]
+inputs: {u: [-1, 1], w: [-1, 1]}
+input_limits: [sqrt(u + w) <= 1]
+dynamics: {x: u + w + LIMIT}
+safe: [x <= 1]
+barriers: [{b: 1 - x, gains: [1]}]

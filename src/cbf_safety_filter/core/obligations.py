@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -104,6 +104,7 @@ class Claims:
         yield from self.gains()
         yield from self.spans()
         yield from self.denominators()
+        yield from self.kinks()
         yield from self.safety()
         if len(self.piece.within) != len(self.model.choices):
             raise InvalidCertificate("each `or` needs the cells that hold the set")
@@ -177,6 +178,23 @@ class Claims:
                 key = f"denominator {numbers.index(name) if name in numbers else name}"
                 statement = f"the denominator `{of}` is never zero on the set"
                 yield Obligation(key, statement, Poly.of(-1), facts, (*equations, of))
+
+    def kinks(self) -> Iterator[Obligation]:
+        """A norm's zero is off the edge of each link whose rate has a kink there.
+
+        Otherwise a command that flips from side to side is credited at every instant with moving
+        towards the zero. In a sampled loop each command is held, so there is no such motion.
+        """
+        steered = (row.link for row in self.rows if row.poly.mentions(self.model.inputs))
+        for link in dict.fromkeys(steered) if self.model.roots and not self.model.timing else ():
+            rate = self.model.flow(link.poly)
+            for name, root in self.model.roots.items():
+                if name not in self.smooth and rate.mentions(lifting.directions(name, root)):
+                    key = f"kink {link.barrier} {link.order} {name}"
+                    statement = f"`{name}` is not zero on the edge of {self.name(link)}"
+                    edge = (link.poly, Poly.variable(name), *root.parts)
+                    empty = self.on_set(key, statement, link.poly, equations=edge)
+                    yield replace(empty, target=Poly.of(-1))
 
     @property
     def _partial(self) -> list[str]:

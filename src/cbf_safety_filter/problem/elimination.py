@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from ..core import limits
 from ..core.errors import BadInput
 from ..core.polynomial import Poly
-from . import logic
+from . import logic, sizes
 from .logic import Statement
 from .scope import POINT, Scope
 
@@ -59,7 +59,8 @@ class Elimination:
 
     def _without(self, p: Poly, name: str, kept: frozenset[str]) -> Statement | None:
         symbols, root = self.scope.symbols, self.scope.symbols.roots[name]
-        p = symbols.product(p, Poly.of(1))  # r^2 is written as q
+        if p.degree_in([name]) > 1:
+            p = sizes.polynomial(p.with_square(name, symbols.square(name)))
         weight, rest = p.derivative(name), p.substitute({name: 0})
         sign, fixed = symbols.sign(weight), symbols.is_constant(weight)
         is_absolute = self._is_absolute(name)
@@ -75,7 +76,7 @@ class Elimination:
             return [self(symbols.budget.total([rest, part]), kept) for part in (-term, term)]
 
         if not weight:
-            return self(rest, kept)
+            return self._defined(name, self(rest, kept))
         if is_absolute and sign < 0 and (fixed or of_a_point):
             return logic.all_of(both_signs())
         may_square = of_a_point or (fixed and self.place != BARRIER)

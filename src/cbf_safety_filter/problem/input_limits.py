@@ -81,7 +81,8 @@ class _Faces:
             raise self._not_convex()
         rest = p.substitute({names[-1]: 0})
         if not root.is_norm and symbols.is_constant(rest) and symbols.sign(rest) > 0:
-            return self._of(symbols.power(rest, 2) - symbols.power(weight, 2) * root.parts[0])
+            below = symbols.power(rest, 2) - symbols.power(weight, 2) * root.parts[0]
+            return self._of(below) + self._of(root.parts[0])
         if not root.is_norm:
             raise self._not_convex()
         return self._bounded(rest, [symbols.product(weight, part) for part in root.parts])

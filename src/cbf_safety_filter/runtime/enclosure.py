@@ -85,6 +85,7 @@ class Formulas:
     def __init__(self, model: Model, centre: Centre) -> None:
         self._model, self._centre, self.sheet = model, centre, Sheet()
         self.values: dict[str, Number] = {}
+        self._sizes: dict[str, Number] = {}  # of the lifts
         self._waves = {f(x): x for x in model.states for f in (sine, cosine)}
         for name, x in zip(model.states, self.sheet.argument(len(model.states)), strict=True):
             self.values[name] = x - centre.get(name, 0.0)
@@ -102,6 +103,9 @@ class Formulas:
                 for each, (kind, parts) in self._model.lifts.items():
                     if each in needed and each not in self.values:
                         self.values[each] = self._lift(kind, parts)
+                        bulk = total(self.value(p)[1] for p in parts) * (1 / _ERROR)
+                        form = generation.SIZES[kind]
+                        self._sizes[each] = self.sheet.value(form, self.values[each], bulk)
                     if each in needed and name != plain and STEP + each not in self.values:
                         self.values[STEP + each] = self._radius(each, kind, parts)
         return self.values[name]
@@ -148,8 +152,13 @@ class Formulas:
         """p, and a bound on its rounding error."""
         terms = recentred(self._model, p, self._centre).terms
         pairs = [(to_float(c), self.monomial(m)) for m, c in terms.items()]
-        error = total(_ERROR * abs(c) * abs(m) for c, m in pairs)
+        error = total(_ERROR * abs(to_float(c)) * self._size(m) for m, c in terms.items())
         return total(c * m for c, m in pairs), error
+
+    def _size(self, m: Monomial) -> Number:
+        plain = abs(self.monomial(tuple(pair for pair in m if pair[0] not in self._sizes)))
+        lifts = (self._sizes[name] for name, e in m if name in self._sizes for _ in range(e))
+        return math.prod(lifts, start=plain)  # type: ignore[call-overload]
 
     def monomial(self, m: Monomial) -> Number:
         return math.prod((self.variable(name) for name, e in m for _ in range(e)), start=1.0)  # type: ignore[call-overload]

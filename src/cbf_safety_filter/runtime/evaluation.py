@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import lifting
 from ..core.errors import BadInput
 from ..core.model import Model
 from ..core.polynomial import Monomial, Poly
@@ -67,7 +68,8 @@ def centre_for(model: Model, polys: Sequence[Poly], state: Mapping[str, Fraction
 class Table:
     """Polynomials of the states, followed by the variables named in `extra`.
 
-    `spare` makes the last values too low, by that matrix times the sizes of all the terms.
+    `spare` makes the last values too low, by that matrix times the sizes of all the terms. A lift
+    has a rounding error of its own, so the monomials are followed by the sizes of those with one.
     """
 
     def __init__(
@@ -81,10 +83,13 @@ class Table:
         polys = [recentred(model, p, centre or {}) for p in polys]
         basis = list(dict.fromkeys([(), *(m for p in polys for m in p.terms)]))
         column = {m: k for k, m in enumerate(basis)}
-        matrix = np.zeros((len(polys), len(basis)))
+        lifted = [m for m in basis if any(name in model.lifts for name, _ in m)]
+        size_column = column | {m: len(basis) + k for k, m in enumerate(lifted)}
+        matrix, absolute = np.zeros((2, len(polys), len(basis) + len(lifted)))
         for i, p in enumerate(polys):
             for m, c in p.terms.items():
                 matrix[i, column[m]] = to_float(c)
+                absolute[i, size_column[m]] = abs(matrix[i, column[m]])
         self.arity = len(model.states) + len(extra)
         self.scales = np.abs(matrix).max(axis=1)
         """The largest coefficient of each polynomial."""
@@ -92,22 +97,24 @@ class Table:
         """Times the reach of a state, each bounds the sum of the sizes of a polynomial's terms."""
         self._farthest = _LARGEST / float(self.norms.max(initial=1.0))
         self._matrix: Any = np.asfortranarray(matrix)
+        self._absolute: Any = np.asfortranarray(absolute)
         terms = int(np.count_nonzero(matrix))
         if matrix.size > max(_SPARSE_FROM, 10 * terms):
             from scipy.sparse import csr_matrix
 
-            self._matrix = csr_matrix(matrix)
-        self._absolute = abs(self._matrix)
-        code = _monomials_code(model, basis, centre or {}, extra)
+            self._matrix, self._absolute = csr_matrix(matrix), csr_matrix(absolute)
+        code = _monomials_code(model, basis, lifted, centre or {}, extra)
         self._of_floats, self._of_arrays = (
             generation.function(*code),
             generation.function(*code, np),
         )
         self.is_small = terms <= _FEW_TERMS
-        self._doubts = np.empty((0, len(basis))) if spare is None else spare @ np.abs(matrix)
+        self._doubts = absolute[:0] if spare is None else spare @ absolute
         self._product = None
         if self.is_small:
-            self._product = generation.product(matrix.tolist(), self._doubts.tolist(), len(basis))
+            self._product = generation.product(
+                matrix.tolist(), self._doubts.tolist(), matrix.shape[1]
+            )
 
     def __call__(self, x: Sequence[float]) -> np.ndarray:
         """The values at one state. Raises ArithmeticError on overflow or division by zero."""
@@ -172,7 +179,11 @@ def dynamics(model: Model) -> Callable[..., np.ndarray]:
 
 
 def _monomials_code(
-    model: Model, basis: Sequence[Monomial], centre: Centre, extra: Sequence[str]
+    model: Model,
+    basis: Sequence[Monomial],
+    lifted: Sequence[Monomial],
+    centre: Centre,
+    extra: Sequence[str],
 ) -> tuple[list[str], list[str]]:
     """The arguments and lines of code in which each monomial is an earlier one times a variable."""
     arguments = {name: f"x{i}" for i, name in enumerate([*model.states, *extra])}
@@ -207,9 +218,26 @@ def _monomials_code(
                 known[m] = assign(formulas[name])
         return known[m]
 
-    needed = model.behind(Poly({m: Fraction(1)}) for m in basis) if model.lifts else ()
+    def size(m: Monomial) -> str:
+        factors = [sizes.get(name) or f"abs({symbol(((name, 1),))})" for name, _ in m]
+        powers = (factor for factor, (_, e) in zip(factors, m, strict=True) for _ in range(e))
+        return assign(" * ".join(powers) or "1.0")
+
+    def bulk(p: Poly) -> str:
+        total = "0.0"
+        for m, c in recentred(model, p, centre).terms.items():
+            total = assign(f"{total} + {abs(to_float(c))!r} * {size(m)}")
+        return total
+
+    needed, sizes = model.behind(Poly({m: Fraction(1)}) for m in lifted), dict[str, str]()
     for name, (kind, parts) in model.lifts.items():
         if name in needed:
-            formulas[name] = assign(generation.LIFTS[kind].format(", ".join(map(value, parts))))
-    lines.append(f"return {generation.listed(map(symbol, basis))}")
+            values = [*map(value, parts)]
+            if name in map(lifting.inverse, model.roots):  # 0 only outside the set: no fault
+                values = [f"{values[0]} + 1e-9 * ({values[0]} == 0)"]
+            formulas[name] = assign(generation.LIFTS[kind].format(", ".join(values)))
+            of_parts = assign(" + ".join(map(bulk, parts)))
+            sizes[name] = assign(generation.SIZES[kind].format(formulas[name], of_parts))
+    entries = [*map(symbol, basis), *map(size, lifted)]
+    lines.append(f"return {generation.listed(entries)}")
     return list(arguments.values()), lines

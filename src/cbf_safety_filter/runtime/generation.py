@@ -23,6 +23,18 @@ LIFTS = {
 }
 """Code for each kind of lift, given its parts with commas between them."""
 
+SIZES = {
+    lifting.NAME: "{1}",
+    lifting.RECIPROCAL: "{1} * {0} * {0}",
+    lifting.ROOT: "{0} + 2.0 * {1} / ({0} + 1e-7 * root({1}) + 1e-300)",
+    lifting.NORM: "{1}",
+    lifting.DIRECTION: "4.0",
+}
+"""Code for what a lift's rounding error is relative to, given its value and its parts' sizes.
+
+A direction is far off only next to its norm's zero, where the proof holds for every direction.
+"""
+
 # A root is taken as 0 below zero. No certified state is there, and the others must not fault.
 _FOR_FLOATS = {
     "root": lambda q: 0.0 if q < 0 else math.sqrt(q),

@@ -50,10 +50,7 @@ class Inputs:
         inputs = cls([low for low, _ in ends], [high for _, high in ends], _weights(model, weights))
         parts = (affine_parts(model.inputs, [limit.poly]) for limit in model.input_limits)
         inputs.coupled = [[to_float(p.constant) for p in row] for row in parts]
-        if not inputs.couples(inputs.rest):
-            plain = cls(inputs.low, inputs.high, [1.0] * len(ends))
-            rows, zero = [row.copy() for row in inputs.coupled], [0.0] * len(ends)
-            inputs.rest = inputs.clip(onto_rows(rows, plain, zero, inputs.rest, 0.0)[0])
+        inputs.rest = inputs.admissible(inputs.rest)
         return inputs
 
     def couples(self, u: Sequence[float]) -> bool:
@@ -65,16 +62,11 @@ class Inputs:
         return True
 
     def admissible(self, u: Sequence[float]) -> list[float]:
-        """u clipped to the box, and drawn towards `rest` until it keeps to the other limits."""
-        u, share = self.clip(u), 1.0
-        if self.couples(u):
+        """u clipped to the box, and then moved as little as the other limits need."""
+        if self.couples(u := self.clip(u)):
             return u
-        for row in self.coupled:
-            here, there = (sum(map(mul, row, v)) + row[-1] for v in (self.rest, u))
-            share = min(share, max(here, 0.0) / (here - there)) if there < min(here, 0.0) else share
-        return self.clip(
-            [a + share * (1 - 1e-12) * (b - a) for a, b in zip(self.rest, u, strict=True)]
-        )
+        plain, rows = Inputs(self.low, self.high, [1.0] * len(u)), [*map(list, self.coupled)]
+        return self.clip(onto_rows(rows, plain, u, u, 0.0)[0])
 
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))

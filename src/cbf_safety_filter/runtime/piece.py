@@ -238,6 +238,9 @@ class FloatPiece:
         """Replace each link that is within its error of zero by its value in exact arithmetic."""
         for i in np.flatnonzero(np.abs(links) <= errors).tolist():
             link, where = self._locate(self.fixed_links, self.sensed_links, i, x, points)
-            value = self.model.enclose(link.poly, where).middle
+            try:
+                value = self.model.enclose(link.poly, where).middle
+            except ZeroDivisionError:  # it has no value, so the state is outside
+                value = -Fraction(math.ulp(0.0))
             links[i] = min(float(value), -math.ulp(0.0)) if value < 0 else float(value)
         return links

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ from fractions import Fraction
 
 import joblib
 
+from ..core.polynomial import Poly
 from ..core.proof import NEGATED_TARGET, Obligation, Proof, Term, confirms
 from .cones import Grading, require
 from .deadline import Deadline, OutOfTime
@@ -39,7 +41,7 @@ class Open:
 
 def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: range) -> Proof | Open:
     """A confirmed proof. Effort e allows identities of 2e degrees more than the least."""
-    for proof in _evident(obligation):
+    for proof in itertools.chain(_evident(obligation), _by_squaring(obligation)):
         if confirms(proof, obligation):
             return proof
     reason = "no sum-of-squares proof of the degrees tried"
@@ -99,6 +101,24 @@ def _evident(obligation: Obligation) -> Iterator[Proof]:
             weight = next(ratios)
             if weight > 0 and all(ratio == weight for ratio in ratios):
                 yield Proof((Term((index,), ((),), (weight,), ((1,),)),))
+
+
+def _by_squaring(obligation: Obligation) -> Iterator[Proof]:
+    """P^2 >= w^2*q from g = P - w*r >= 0 and r = sqrt(q), as g*(g + 2*w*r). It has no slack."""
+    facts, target = obligation.inequalities, obligation.target
+    for (j, tie), (k, r) in itertools.product(enumerate(obligation.equations), enumerate(facts)):
+        name = min(r.variables, default="")
+        if r != Poly.variable(name) or (tie - r * r).mentions([name]):
+            continue
+        for i, g in enumerate(facts):
+            if (slope := g.derivative(name)).degree or (w := -slope.constant) <= 0:
+                continue
+            gap = g * (g + r * (2 * w)) + tie * w**2
+            if gap and gap.terms.keys() == target.terms.keys():
+                ratio = size(target) / size(gap)
+                pairs = ((i, i), ratio), ((i, k), 2 * w * ratio)
+                terms = tuple(Term(pair, ((),), (weight,), ((1,),)) for pair, weight in pairs)
+                yield Proof(terms, {j: Poly.of(ratio * w**2)})
 
 
 def _attempts(

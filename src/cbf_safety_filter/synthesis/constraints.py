@@ -114,7 +114,7 @@ def _least_gain(model: Model, polys: Sequence[Poly]) -> Fraction:
         and (value := model.enclose(p, state).low) > 0
         for rate in model.corners(model.flow(p))
     ]
-    return significant(1.1 * float(max([0, *ratios])), 2)
+    return significant(1.1 * float(max([Fraction(0), *ratios])), 2)
 
 
 def _limited(search: Search) -> bool:

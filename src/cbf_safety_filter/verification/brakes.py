@@ -93,9 +93,10 @@ def _with_bounds(drift: Drift, group: Group, inputs: Mapping[str, Poly]) -> Iter
     for decay in dict.fromkeys(slowest * share for share in (0, Fraction(1, 5), Fraction(1, 2))):
         try:
             brake = _with_effects(drift, group, Brake(inputs, lag, rest, response, (), decay))
-        except InvalidCertificate:  # too quick for the loop
+            obligations = list(drift.claims.feasibility("", group, brake)) if brake else []
+        except InvalidCertificate:  # too quick for the loop, or moved by another input
             return
-        if brake and drift.seems_true(drift.claims.feasibility("", group, brake)):
+        if brake and drift.seems_true(obligations):
             yield brake
             return
 

@@ -91,7 +91,7 @@ def fitted_cut(drift: Drift, group: Group, degree: int, z: np.ndarray) -> Poly |
 def _basis(drift: Drift, group: Group, degree: int) -> list[Poly]:
     """Monomials of the variables in the rows, each scaled to its range."""
     model = drift.region.model
-    used = frozenset[str]().union(*(row.poly.variables for row in group.rows))
+    used = model.behind(row.poly for row in group.rows)
     names = sorted(used & model.state_variables - model.constants.keys()) if degree else []
     ranges = drift.region.fitted_ranges(names)
     scaled = {n: (Poly.variable(n) - r.middle) * (1 / r.radius) for n, r in ranges.items()}

@@ -77,6 +77,7 @@ class PieceProver:
         piece = self._with_spans(piece)
         claims = claims_of(model, piece)
         self._need(claims.denominators(), advice="Exclude its zeros with a barrier or `assume`")
+        self._need(claims.kinks(), advice="Add `timing`, or a barrier that cuts off the tip")
         self._need(claims.safety())
         within = tuple(self._cells(claims, index) for index in range(len(model.choices)))
         self._need(claims.rows_without_input())
