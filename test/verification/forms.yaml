@@ -40,17 +40,15 @@ dynamics: {x: u + LIMIT, y: w}
 safe: [x^2 + y^2 <= 1]
 barriers: [{b: 1 - sqrt(x^2 + y^2), gains: [2]}]
 ---
-name: a chain through a distance
-values: [1.2, 0.95]
-states: [x, v]
+name: a chain of a distance
+values: [1, 0.58]
+states: [x, y, vx, vy]
 inputs:
-  a: [-LIMIT, LIMIT]
-dynamics: {x: v, v: a}
-safe: [sqrt(x^2 + 0.36) >= 1]
-barriers:
-  - {b: sqrt(x^2 + 0.36) - 1, gains: [1, 1]}
-  - {b: x - 0.5, gains: [5, 5]}
-  - {b: v + 1, gains: [1]}
+  ax: [-LIMIT, LIMIT]
+  ay: [-LIMIT, LIMIT]
+dynamics: {x: vx, y: vy, vx: ax, vy: ay}
+safe: [x^2 + y^2 >= 1]
+barriers: [{b: sqrt(x^2 + y^2) - 1, gains: [1, 1]}, {b: 1 - vx^2 - vy^2, gains: [1]}]
 ---
 name: a tank that drains by a root
 values: [1.001, 0.999]

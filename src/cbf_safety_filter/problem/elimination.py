@@ -28,13 +28,14 @@ SAFE, ASSUMED, BARRIER = "safe", "assume", "barriers"
 class Elimination:
     """`place` decides which forms are better left as variables.
 
-    A barrier keeps the roots of the state, since its gains are about it as it is written. An
-    assumption has no `or`. `squared` tells whether a barrier had to be made stricter.
+    A barrier keeps the roots of the state, since its gains are about it as it is written; but the
+    chain of a distance is far easier to prove for its square. An assumption has no `or`. `squared`
+    tells what a barrier lost by being squared.
     """
 
     scope: Scope
     place: str
-    squared: bool = field(default=False, init=False)
+    squared: str = field(default="", init=False)
 
     def __call__(self, p: Poly, kept: frozenset[str] = frozenset()) -> Statement:
         symbols = self.scope.symbols
@@ -56,6 +57,9 @@ class Elimination:
     def _is_absolute(self, name: str) -> bool:
         root = self.scope.symbols.roots[name]
         return root.is_norm and len(root.parts) == 1
+
+    def _needs_a_chain(self, p: Poly) -> bool:
+        return self.scope.steered.isdisjoint(self.scope.symbols.behind([p]))
 
     def _without(self, p: Poly, name: str, kept: frozenset[str]) -> Statement | None:
         symbols, root = self.scope.symbols, self.scope.symbols.roots[name]
@@ -82,6 +86,9 @@ class Elimination:
         may_square = of_a_point or (fixed and self.place != BARRIER)
         if is_absolute and fixed and sign > 0 and symbols.is_constant(rest):
             may_square = True
+        is_clearance = fixed and sign > 0 and symbols.is_constant(rest) and symbols.sign(rest) < 0
+        if self.place == BARRIER and is_clearance and not is_absolute and self._needs_a_chain(p):
+            may_square, self.squared = True, _SLOWER
         if sign > 0 and may_square and (not rest or symbols.sign(rest) < 0):
             return self._defined(name, self(gap(), kept)) if rest else self._defined(name, [])
         if sign < 0 and may_square:
@@ -89,7 +96,7 @@ class Elimination:
             return self._defined(name, logic.all_of([above, self(-gap(), kept)]))
         if self.place == BARRIER and of_a_point:
             if sign > 0 and not is_absolute:
-                self.squared = True
+                self.squared = _FURTHER
                 return self._defined(name, self(gap(), kept))
             raise BadInput(_ONE_SIDE_FOR_ALL)
         if sign > 0 and is_absolute and (of_a_point or (fixed and self.place != ASSUMED)):
@@ -108,6 +115,8 @@ class Elimination:
         return logic.all_of([self(symbols.square(name)), statement])
 
 
+_SLOWER = "which keeps its edge, and far from it allows down to half the speed of approach"
+_FURTHER = "which also keeps the point away by as much as the other side of the root is negative"
 _ONE_SIDE_FOR_ALL = (
     "a barrier about a point cannot have two sides, as `abs(x - ox)` or `max` gives it, since each "
     "point may be on another; use a distance, as in `sqrt((x - ox)^2 + (y - oy)^2) - r`"

@@ -74,6 +74,8 @@ class _Reader:
         safe, assume = self._said(SAFE), self._said(ASSUMED).relations
         symbols.ranges = _ranges(inputs, [*safe.relations, *assume], scope.named(STATE))
         dynamics = self._dynamics()
+        steered = [x for x, rate in dynamics.items() if rate.mentions(inputs)]
+        scope.steered = frozenset(name for x in steered for name in (x, sine(x), cosine(x)))
         pieces = barriers.pieces(keys["barriers"], scope) if "barriers" in keys else []
         polys = [*dynamics.values(), *(relation.poly for relation in (*safe.relations, *assume))]
         polys += [p for choice in safe.choices for cell in choice.cells for p in cell]

@@ -64,8 +64,7 @@ def said(node: Node, scope: Scope, place: str) -> Said:
     if eliminated.squared:
         scope.symbols.squared_barrier = True
         scope.symbols.stricter.append(
-            f"the barrier {quoted(tree.text)} is squared, which also keeps the point away by as "
-            "much as the other side of the root is negative"
+            f"the barrier {quoted(tree.text)} is squared, {eliminated.squared}"
         )
     return found
 

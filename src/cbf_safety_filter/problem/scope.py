@@ -24,6 +24,7 @@ class Scope:
     definitions: dict[str, Poly] = field(default_factory=dict)
     trees: dict[str, Tree] = field(default_factory=dict)  # of the definitions
     work_out: Callable[[list[str], bool], None] = lambda names, input_roots: None
+    steered: frozenset[str] = frozenset()  # states with an input in their rate, and their sines
     symbols: Symbols = field(default_factory=Symbols)
 
     def named(self, kind: str) -> list[str]:

@@ -12,11 +12,12 @@ from ..core.barrier import GAIN_VARIABLE, NO_LINK
 from ..core.certificate import Brake
 from ..core.errors import InvalidCertificate
 from ..core.model import RESERVED
-from ..core.obligations import Group
+from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
 from ..core.timing import free_flow, reserves
 from ..sos.rationals import row_reduced, significant
 from .drift import PADDING, Drift
+from .region import Region
 from .witness import plausible
 
 _HARDER = (1, Fraction(11, 10), Fraction(3, 2))  # than a chain's gain expects
@@ -25,14 +26,18 @@ _SHARES = (0.97, 0.7, 0.4, 0.2, 0.1)  # of the hardest brake that the limits all
 
 def brakes(drift: Drift, group: Group) -> Iterator[Brake]:
     """Those that meet the rows in continuous time, with estimates of their bounds."""
-    for inputs in _feedbacks(drift, group):
-        if plausible(inputs, group, drift.region):
-            yield from _with_bounds(drift, group, inputs)
+    for inputs in feedbacks(drift.claims, drift.region, group):
+        yield from _with_bounds(drift, group, inputs)
 
 
-def _feedbacks(drift: Drift, group: Group) -> Iterator[dict[str, Poly]]:
+def feedbacks(claims: Claims, region: Region, group: Group) -> Iterator[dict[str, Poly]]:
+    """Those that meet the rows at the samples."""
+    return (k for k in _guesses(claims, region, group) if plausible(k, group, region))
+
+
+def _guesses(claims: Claims, region: Region, group: Group) -> Iterator[dict[str, Poly]]:
     """u = hold - k*slope, where `hold` cancels the constant part of the drift, or all of it."""
-    model, names = drift.region.model, group.inputs
+    model, names = region.model, group.inputs
     calm = {name: span.middle for name, span in model.disturbances.items()}
     rates = {x: rate.substitute(calm) for x, rate in model.dynamics.items() if rate.mentions(names)}
     matrix = [[rate.derivative(name) for name in names] for rate in rates.values()]
@@ -55,21 +60,20 @@ def _feedbacks(drift: Drift, group: Group) -> Iterator[dict[str, Poly]]:
     idle = [-rate.substitute(dict.fromkeys(model.inputs, 0)) for rate in rates.values()]
     slope = solved([Poly.variable(x) for x in rates])
     steered = (row.link for row in group.rows if row.link is not NO_LINK)
-    chains = [drift.claims.piece.barriers[link.barrier].gains[:-1] for link in steered]
+    chains = [claims.piece.barriers[link.barrier].gains[:-1] for link in steered]
     expected = sorted({g.derivative(GAIN_VARIABLE).constant for chain in chains for g in chain})
     holds = [solved([Poly.of(p.constant) for p in idle]), solved(idle)]
     for hold in holds[: 1 + (holds[0] != holds[1])]:
-        hardest = _hardest(drift, hold, slope)
+        hardest = _hardest(region, hold, slope)
         gains = [k * factor for factor in _HARDER for k in expected]
         gains += [significant(hardest * share, 2) for share in _SHARES if 0 < hardest < np.inf]
         for k in filter(None, dict.fromkeys(gains)):
             yield {name: hold[name] - slope[name] * k for name in names}
 
 
-def _hardest(drift: Drift, hold: Mapping[str, Poly], slope: Mapping[str, Poly]) -> float:
+def _hardest(region: Region, hold: Mapping[str, Poly], slope: Mapping[str, Poly]) -> float:
     """The largest k that keeps to the limits at the samples."""
-    region, most = drift.region, np.inf
-    model = region.model
+    model, most = region.model, np.inf
     limits = [s for name in slope for s in model.inputs[name].slacks(Poly.variable(name))]
     for limit in (*limits, *(r.poly for r in model.input_limits if r.poly.mentions(slope))):
         polys = limit.substitute(hold), (limit - limit.constant).substitute(slope)

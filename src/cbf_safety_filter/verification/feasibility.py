@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 from ..core.certificate import Argument, BestCorner, Farkas, Split, Witness
@@ -10,6 +11,7 @@ from ..core.polynomial import Poly
 from ..sos.deadline import Deadline
 from ..sos.solvers import TooLarge
 from ..sos.views import Scope
+from .brakes import feedbacks
 from .partition import cuts, partition
 from .region import Region
 from .witness import plain_witnesses, plausible, search_witness
@@ -31,6 +33,8 @@ def arguments(
             return None
 
     yield from (w for w in plain_witnesses(model, group) if plausible(w.inputs, group, region))
+    if any(len(barrier.gains) > 1 for barrier in claims.piece.barriers):
+        yield from map(Witness, itertools.islice(feedbacks(claims, region, group), 1))
     exact = len(group.rows) == 1 and not pointwise
     corners = 2 ** sum(bounds.box is not None for bounds in limits)
     if exact and corners <= 4:

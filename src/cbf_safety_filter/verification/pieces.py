@@ -27,6 +27,7 @@ from .manoeuvres import manoeuvres
 from .region import Region
 from .wording import row_name
 
+_NO_ZEROS = "Exclude its zeros with a barrier or `assume`, or write a distance as its square"
 _SMALL_PROOF = 16  # monomials: quicker to test again than to search for
 
 
@@ -76,7 +77,7 @@ class PieceProver:
         self._need(Claims(model, piece).gains(), Scope(), "Use a gain such as `2` or `s + s^3`")
         piece = self._with_spans(piece)
         claims = claims_of(model, piece)
-        self._need(claims.denominators(), advice="Exclude its zeros with a barrier or `assume`")
+        self._need(claims.denominators(), advice=_NO_ZEROS)
         self._need(claims.kinks(), advice="Add `timing`, or a barrier that cuts off the tip")
         self._need(claims.safety())
         within = tuple(self._cells(claims, index) for index in range(len(model.choices)))
