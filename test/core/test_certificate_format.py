@@ -5,6 +5,7 @@ they are never generated again.
 """
 
 import contextlib
+import dataclasses
 import json
 import random
 from fractions import Fraction
@@ -15,6 +16,7 @@ import pytest
 from cbf_safety_filter import BadInput, InvalidCertificate
 from cbf_safety_filter.core import certificate_file, decoding, encoding, limits
 from cbf_safety_filter.core.checker import check
+from cbf_safety_filter.core.model import Model
 
 FOLDER = Path(__file__).parent / "format_1"
 FILES = sorted(FOLDER.parent.glob("format_*/*.cert.json"))
@@ -51,7 +53,9 @@ def test_the_released_certificates_use_every_argument_and_every_key_of_the_model
         f'"by": "{by}"' in text for by in ("witness", "split", "farkas", "best corner", "brake")
     )
     models = [data_of(file)["model"] for file in FILES]
-    assert [key for key in models[0] if not any(model[key] for model in models)] == []
+    assert {key for model in models for key in model if model[key]} == {
+        field.name for field in dataclasses.fields(Model)
+    }
 
 
 def test_another_program_can_read_a_barrier_with_a_json_library_alone():

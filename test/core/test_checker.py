@@ -13,10 +13,11 @@ from cbf_safety_filter.core.certificate import BestCorner, Farkas, Split, Witnes
 from cbf_safety_filter.core.checker import check
 from cbf_safety_filter.core.format_1 import Rate
 from cbf_safety_filter.core.interval import Interval
+from cbf_safety_filter.core.lifting import Root
 from cbf_safety_filter.core.model import Limits, Relation, Timing
 from cbf_safety_filter.core.polynomial import Poly
 
-x, v, a, o = map(Poly.variable, "xvao")
+x, y, v, a, o = map(Poly.variable, "xyvao")
 ONE, HAIR = Fraction(1), Fraction(1, 10**9)
 
 # Full braking just meets the wall's row at full speed, so nothing has any slack.
@@ -31,6 +32,14 @@ SAMPLED = cart(
 )
 OLD = FIXTURES / "format_1/sampled.cert.json"
 OLD_CART = FIXTURES / "format_1/windy_cart.cert.json"
+FORMS = FIXTURES / "format_2/forms.cert.json"
+CURVE = """
+states: [x]
+inputs: {a: [-3, 3]}
+dynamics: {x: a + sqrt(x)}
+safe: [x <= 4]
+barriers: [{b: x, gains: [1]}, {b: 4 - x, gains: [1]}]
+"""
 LIDAR = """
 states: [x]
 inputs: {a: [-1, 1]}
@@ -73,6 +82,10 @@ def sampling_with(**changes):
     return change
 
 
+def tighter(model):
+    return tuple(Relation(limit.poly - Fraction(7, 5)) for limit in model.input_limits)
+
+
 CHANGES = {
     "a safe limit": (WALL, model_with(safe=(Relation(1 - HAIR - x),))),
     "one more safe relation": (WALL, model_with(safe=(Relation(1 - x), Relation(v)))),
@@ -103,6 +116,17 @@ CHANGES = {
     "format 1: low entry levels": (OLD, sampling_with(entry=(HAIR,))),
     "a span that the angle leaves": (SWING, piece_with(spans={"x": Interval(-HAIR, HAIR)})),
     "a denominator with a zero": (SWING, model_with(reciprocals={"1/(2 + x)": x})),
+    "a root of what may be negative": (
+        CURVE,
+        model_with(roots={"sqrt(x)": Root((x - HAIR,), False)}),
+    ),
+    "another norm": (FORMS, model_with(roots={"sqrt(x^2 + y^2)": Root((x, y * (1 - HAIR)))})),
+    "another definition": (FORMS, model_with(definitions={"big": x - 1})),
+    "a tighter coupled limit": (FORMS, lambda c: model_with(input_limits=tighter(c.model))(c)),
+    "one side of an `or` left out": (FORMS, piece_with(within=((0,),))),
+    "no sides for an `or`": (FORMS, piece_with(within=((),))),
+    "an `or` passed over": (FORMS, piece_with(within=())),
+    "a side that is not there": (FORMS, piece_with(within=((0, 2),))),
 }
 
 

@@ -14,6 +14,7 @@ from .paths import require_writable
 _PROBLEM = {
     "states": ("What the robot measures or estimates. Messages carry them in this order.", ""),
     "inputs": ("What the filter commands, each with [lowest, highest]; .inf is an open side.", ""),
+    "input_limits": ("Limits that couple inputs, such as `abs(v) + 0.1*abs(w) <= 1`.", ""),
     "parameters": ("Named constants.", "{mass: 1.2, g: 9.81}"),
     "disturbances": (
         "What the model leaves out: unknown, within these bounds, and free to vary. Use the names\n"
@@ -21,8 +22,10 @@ _PROBLEM = {
         "{wind: [-0.1, 0.1]}",
     ),
     "points": ("The coordinates of a sensed point, which stands for any number of them.", ""),
+    "define": ("Names for expressions, to use below.", "{size: abs(STATE)}"),
     "dynamics": (
-        "The time derivative of each state: + - * / ^, sin and cos. Inputs must enter linearly.",
+        "The time derivative of each state: + - * / ^, sin, cos, tan, sqrt, abs, min and max.\n"
+        "Inputs must enter linearly.",
         "",
     ),
     "safe": ("What must always hold. The filter keeps the state in a part of this set.", ""),

@@ -59,10 +59,17 @@ class Names:
                 if name not in taken or model.definitions.get(name) == whole:
                     self.shown[name] = p
             self._written = {self._plain(p.substitute(meanings)): p for p in model.written}
+        self._roots = {
+            root: Poly.variable(name)
+            for name, p in meanings.items()
+            for root in model.roots
+            if p == Poly.variable(root)
+        }
         self.shown |= {n: p for n, p in model.definitions.items() if n not in self.shown}
 
     def __call__(self, p: Poly) -> Poly:
-        return self._written.get(self._plain(p), p) if self._written else p
+        written = self._written.get(self._plain(p)) if self._written else None
+        return written or (p.substitute(self._roots) if p.mentions(self._roots) else p)
 
     def _plain(self, p: Poly) -> Poly:
         """With the square of a norm written out, as the reader does."""
