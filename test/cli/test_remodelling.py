@@ -43,7 +43,9 @@ def test_a_name_that_says_something_else_than_the_model_is_not_shown(tmp_path):
     ("barrier", "verdict"), [("1 - x", "proved"), ("2 - x", "refuted"), ("-1 - x^2", "unknown")]
 )
 def test_every_verdict_names_an_input_without_limits(barrier, verdict, tmp_path):
-    text = cart(inputs="{a: [-.inf, 1]}", safe="[x <= 1]", barriers=f"[{barrier}]")
+    text = cart(
+        inputs="{a: [-.inf, 1]}", safe="[x <= 1]", barriers=f"[{{b: {barrier}, gains: [1, 1]}}]"
+    )
     said = cbf("verify", write(tmp_path, text), "--timeout", "10").out
     assert said.startswith(verdict) and "`a` has no lower limit" in said
 

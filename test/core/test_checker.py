@@ -83,7 +83,7 @@ def sampling_with(**changes):
 
 
 def tighter(model):
-    return tuple(Relation(limit.poly - Fraction(7, 5)) for limit in model.input_limits)
+    return tuple(Relation(limit.poly - Fraction(29, 20)) for limit in model.input_limits)
 
 
 CHANGES = {

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    certificate = certificate_file.read(args.certificate)
+    certificate, remark = certificate_file.read(args.certificate), ""
     try:
         about = _about(certificate, args.problem) if args.problem else ""
         count = checked(certificate, args.certificate)
@@ -35,12 +35,12 @@ def run(args: argparse.Namespace) -> int:
     else:
         verdict = "proved"
         reason = f"{args.certificate} holds; {count} obligations confirmed exactly{about}"
-        reason = ". ".join(filter(None, (reason, unlimited(certificate.model))))
         details = [*words.assumptions(certificate.model), words.timing(certificate)]
+        remark = unlimited(certificate.model)
     if args.json:
-        print(json.dumps({"verdict": verdict, "reason": reason}))
+        print(json.dumps({"verdict": verdict, "reason": ". ".join(filter(None, (reason, remark)))}))
     else:
-        print(f"{verdict}: {reason}", *details, sep="\n")
+        print(f"{verdict}: {reason}", *filter(None, [remark]), *details, sep="\n")
     return PROVED if verdict == "proved" else REFUTED
 
 

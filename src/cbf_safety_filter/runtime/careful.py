@@ -1,4 +1,4 @@
-"""The QP's answer where the rows' rounding error matters, in continuous time or for format 1.
+"""The QP's answer where the rows' rounding error matters, or where the solver fails.
 
 As a rule the QP meets rows that are tightened by their error. That will not do where the proof is
 tight, or the nominal command lies on a row. Then a row that comes within its error of zero is

@@ -249,17 +249,15 @@ class SafetyFilter:
         _, piece, _, rows = place
         answer = qp.solve(rows, self._inputs, nominal, self._solver, self._last[piece.index])
         self._last[piece.index] = answer[1] if answer else ()
+        if answer is None or (not piece.is_guarded and self._in_doubt(rows, answer, nominal)):
+            answer = Careful(piece, x, points, self._inputs).answer(answer, nominal, self._solver)
         if piece.is_guarded:
             sampled = self._sampled(place, x, points, nominal)
-            return (
-                None
-                if entering and not sampled.may_enter()
-                else sampled.answer(answer, self._solver)
-            )
-        if answer is None or self._in_doubt(rows, answer, nominal):
-            answer = Careful(piece, x, points, self._inputs).answer(answer, nominal, self._solver)
-            if answer is None:
+            if entering and not sampled.may_enter():
                 return None
+            return sampled.answer(answer, self._solver)
+        if answer is None:
+            return None
         u, active, route = answer
         return u, piece.barriers_of(active, points) if active else (), route
 

@@ -81,7 +81,7 @@ TABLE = (
     Parameter("certificate", TEXT, "", "Path of the certificate. Required."),
     Parameter("autostart", FLAG, True, "Configure and activate without a lifecycle manager."),
     Parameter("stop_command", NUMBERS, None,
-              "One value per input, within the limits. Unset: zero, or the limit nearest to it."),
+              "One value per input, within all limits. Unset: the allowed one nearest to zero."),
     Parameter("state_timeout", POSITIVE, 0.3, "Seconds after which a state is stale."),
     Parameter("nominal_timeout", POSITIVE, 0.4, "Seconds after which a nominal command is stale."),
     Parameter("scan_timeout", POSITIVE, 0.5, "Seconds after which a scan is stale."),
