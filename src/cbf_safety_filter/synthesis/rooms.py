@@ -42,7 +42,8 @@ def run(search: Search, method: Callable[[Search], None]) -> None:
             )
             methods.append(part.method or "")
     if not pieces:
-        raise NotApplicable(f"nothing holds in any part of the safe set ({'; '.join(reasons[:1])})")
+        reason = next(filter(None, reasons), "the time for each ran out")
+        raise NotApplicable(f"nothing holds in any part of the safe set ({reason})")
     search.keep(", ".join(dict.fromkeys(methods)), tuple(pieces))
     if reasons:
         search.notes.append(
