@@ -42,8 +42,8 @@ def run(search: Search, method: Callable[[Search], None]) -> None:
             )
             methods.append(part.method or "")
     if not pieces:
-        reason = next(filter(None, reasons), "the time for each ran out")
-        raise NotApplicable(f"nothing holds in any part of the safe set ({reason})")
+        first = next(filter(None, reasons), "the time for each ran out")
+        raise NotApplicable(f"nothing holds in any part of the safe set ({first})")
     search.keep(", ".join(dict.fromkeys(methods)), tuple(pieces))
     if reasons:
         search.notes.append(
