@@ -57,6 +57,13 @@ class Choice:
     cells: tuple[tuple[Poly, ...], ...]
     text: str = field(default="", compare=False)
 
+    @property
+    def polys(self) -> list[Poly]:
+        return [p for cell in self.cells for p in cell]
+
+    def mentions(self, names: Collection[str]) -> bool:
+        return any(p.mentions(names) for p in self.polys)
+
     def __str__(self) -> str:
         cells = (" and ".join(f"{p} >= 0" for p in cell) for cell in self.cells)
         return self.text or " or ".join(f"({cell})" for cell in cells)
@@ -172,8 +179,8 @@ class Model:
     @cached_property
     def safe_polys(self) -> list[Poly]:
         """Of `safe`, and then of every cell of `choices`."""
-        cells = (cell for choice in self.choices for cell in choice.cells)
-        return [*(r.poly for r in self.safe), *dict.fromkeys(p for cell in cells for p in cell)]
+        chosen = dict.fromkeys(p for choice in self.choices for p in choice.polys)
+        return [*(r.poly for r in self.safe), *chosen]
 
     def behind(self, polys: Iterable[Poly]) -> set[str]:
         """The variables of the polynomials, and all that those are made from."""

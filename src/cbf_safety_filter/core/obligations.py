@@ -221,7 +221,7 @@ class Claims:
             raise InvalidCertificate(f"the set is given no cell of `{choice}`")
         cells = [choice.cells[number] for number in numbers]
         limits.at_most(math.prod(map(len, cells)), limits.CORNERS, "the number of cases of an `or`")
-        of_a_point = any(p.mentions(self.model.points) for cell in choice.cells for p in cell)
+        of_a_point = choice.mentions(self.model.points)
         for case, (first, *others) in enumerate(itertools.product(*cells)):
             if not any(-p in others for p in (first, *others)):
                 key, statement = f"choice {index} {case}", f"`{choice}` holds on the set"

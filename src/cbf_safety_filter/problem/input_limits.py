@@ -43,7 +43,7 @@ def input_limits(
                     found += _Faces(scope, relation).all()
             limits.at_most(len(found), sizes.FACES, "the number of faces of the input limits")
     with node.blamed():
-        box = _boxed(inputs, [r.poly.substitute(_middles(scope)) for r in found], bool(found))
+        box = _boxed(inputs, [r.poly.substitute(_middles(scope)) for r in found])
         rational = (replace(r, poly=_rational(r.poly, scope, box)) for r in found)
         return box, tuple(dict.fromkeys(rational))
 
@@ -63,7 +63,7 @@ class _Faces:
         if any(self._symbols.is_constant(p) and self._symbols.range(p).low < 0 for p in faces):
             raise BadInput(f"{text} can never hold")
         if self._kept < 1:
-            self._symbols.narrowed_inputs = True
+            self._symbols.narrowed = True
             self._symbols.stricter.append(
                 f"{text} is kept as {len(faces)} flat faces inside it, which give up at most "
                 f"{math.ceil((1 - self._kept) * 1000) / 10}%"
@@ -142,12 +142,10 @@ def _middles(scope: Scope) -> dict[str, Fraction]:
     return {name: span.middle for name, span in scope.symbols.constants.items()}
 
 
-def _boxed(
-    inputs: Mapping[str, Limits], faces: Sequence[Poly], any_face: bool
-) -> dict[str, Limits]:
+def _boxed(inputs: Mapping[str, Limits], faces: Sequence[Poly]) -> dict[str, Limits]:
     """A linear program finds each open side. That becomes a limit, so it need not be exact."""
     found = dict(inputs)
-    if not any_face:
+    if not faces:
         return found
     from scipy.optimize import linprog
 

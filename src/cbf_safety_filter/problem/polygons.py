@@ -103,12 +103,11 @@ def _cut(corners: Sequence[Point], start: int, stop: int, back: Point, on: Point
         away = (
             (back[1] - on[1], on[0] - back[0]) if across > 0 else (on[1] - back[1], back[0] - on[0])
         )
-        choices = [away]
     elif back[0] * on[0] + back[1] * on[1] > 0:
-        choices = [(-on[0], -on[1])]
+        away = (-on[0], -on[1])
     else:  # the rays are opposite; take the side on which the hull has a corner
-        choices = [(on[1], -on[0])]
-    (dx, dy), inner = choices[0], range(start + 1, stop)
+        away = (on[1], -on[0])
+    (dx, dy), inner = away, range(start + 1, stop)
     return max(inner, key=lambda i: (dx * corners[i][0] + dy * corners[i][1], corners[i]))
 
 

@@ -78,7 +78,7 @@ class _Reader:
         scope.steered = frozenset(name for x in steered for name in (x, sine(x), cosine(x)))
         pieces = barriers.pieces(keys["barriers"], scope) if "barriers" in keys else []
         polys = [*dynamics.values(), *(relation.poly for relation in (*safe.relations, *assume))]
-        polys += [p for choice in safe.choices for cell in choice.cells for p in cell]
+        polys += [p for choice in safe.choices for p in choice.polys]
         polys += [entry.candidate.b for piece in pieces for entry in piece]
         used = symbols.behind(polys) | written_disturbances.keys()
         definitions.work_out(written, input_roots=True)  # for the mistakes in those not used
@@ -112,7 +112,7 @@ class _Reader:
             symbols.rounded,
             symbols.tied(symbols.behind(polys)),
             tuple(dict.fromkeys(symbols.stricter)),
-            symbols.narrowed_inputs or symbols.squared_barrier,
+            symbols.narrowed,
         )
 
     def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from ..core.errors import BadInput
 from ..core.model import Choice, Relation
-from ..core.polynomial import Poly
 from . import logic, syntax
 from .algebra import Algebra
 from .document import Node
@@ -62,7 +61,7 @@ def said(node: Node, scope: Scope, place: str) -> Said:
                     found.add(eliminated(part.poly), part.text, scope)
         _check(found, tree, scope, place)
     if eliminated.squared:
-        scope.symbols.squared_barrier = True
+        scope.symbols.narrowed = True
         scope.symbols.stricter.append(
             f"the barrier {quoted(tree.text)} is squared, {eliminated.squared}"
         )
@@ -115,7 +114,7 @@ def _compared(tree: syntax.Tree, algebra: Algebra, place: str) -> list[Relation]
 
 def _check(found: Said, tree: syntax.Tree, scope: Scope, place: str) -> None:
     text, points = quoted(tree.text), scope.named(POINT)
-    in_cells: list[Poly] = [p for choice in found.choices for cell in choice.cells for p in cell]
+    in_cells = [p for choice in found.choices for p in choice.polys]
     if not found.relations and not found.choices:
         raise BadInput(f"{text} always holds; leave it out")
     if any(map(scope.symbols.is_constant, [*(r.poly for r in found.relations), *in_cells])):

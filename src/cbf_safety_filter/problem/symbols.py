@@ -43,7 +43,7 @@ class Symbols:
         self.written: dict[Poly, None] = {}
         self.ranges: dict[str, Interval] = {}  # of the inputs, and of states that `safe` bounds
         self.stricter: list[str] = []  # what was made stricter than the file says, and by how much
-        self.narrowed_inputs = self.squared_barrier = False
+        self.narrowed = False  # whether any of that was an input limit or a barrier
         self._meanings: dict[str, Poly] = {}  # of the other aliases
         self._root_names: dict[Root, str] = {}
         self._shares: set[str] = set()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from operator import mul
 
 import numpy as np
@@ -65,8 +66,11 @@ class Inputs:
         """u clipped to the box, and then moved as little as the other limits need."""
         if self.couples(u := self.clip(u)):
             return u
-        plain, rows = Inputs(self.low, self.high, [1.0] * len(u)), [*map(list, self.coupled)]
-        return self.clip(onto_rows(rows, plain, u, u, 0.0)[0])
+        return self.clip(onto_rows([*map(list, self.coupled)], self._unweighted, u, u, 0.0)[0])
+
+    @cached_property
+    def _unweighted(self) -> Inputs:
+        return Inputs(self.low, self.high, [1.0] * len(self.low))
 
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))

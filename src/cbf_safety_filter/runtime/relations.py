@@ -29,8 +29,7 @@ class Safety:
 
         self._plain, self._choices = lowest([relation.poly for relation in model.safe]), []
         for choice in model.choices:
-            sensed = any(p.mentions(model.points) for cell in choice.cells for p in cell)
-            self._choices.append((sensed, [*map(lowest, choice.cells)]))
+            self._choices.append((choice.mentions(model.points), [*map(lowest, choice.cells)]))
 
     def __call__(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
         found = self._plain(states, points)

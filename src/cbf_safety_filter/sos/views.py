@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 
-from ..core import trigonometry
+from ..core import lifting, trigonometry
 from ..core.interval import Interval
 from ..core.polynomial import Monomial, Poly
 from ..core.proof import Frame, Obligation
@@ -68,7 +68,7 @@ def views(
     for chosen in _choices(obligation, facts, given, scope):
         # A constant target says that the set is empty, which rests on the last equation.
         subject = [obligation.target] if obligation.target.variables else given[-1:]
-        names = _connected(_variables([*subject, *chosen.values()]), given)
+        names = _connected(lifting.used([*subject, *chosen.values()]), given)
         for banded in (True,) if only_banded else (True, False):
             view = _view(obligation, scope, chosen, names, background, effort if banded else None)
             if view not in seen:
@@ -87,7 +87,7 @@ def _choices(
 ) -> Iterator[dict[int, Poly]]:
     target = obligation.target
     ties = [Poly.sum(map(Poly.variable, _angle_names(angle))) for angle in scope.angles]
-    start = target.variables or _variables([*equations, *facts.values()])
+    start = target.variables or lifting.used([*equations, *facts.values()])
     reach = _connected(start, [*facts.values(), *equations, *ties])
     linked = {i: g for i, g in facts.items() if g.variables <= reach}
     if len(linked) > _FEW:
@@ -149,7 +149,7 @@ def _view(
     frame: Frame = tuple(bands.items())
     boxes = _boxes({i: framed(g, frame) for i, g in inequalities.items()})
     polys = [obligation.target, *inequalities.values(), *equations.values()]
-    used = _variables([*polys, *bands.values()])
+    used = lifting.used([*polys, *bands.values()])
     ranges = {n: r for n, r in scope.ranges.items() if n in used and n not in bands}
     minor = frozenset(boxes.keys() - ranges.keys())
     frame += scaling(ranges | {n: boxes[n][0] for n in minor if boxes[n][0].radius > 0})
@@ -204,12 +204,8 @@ def _angle_names(angle: str) -> tuple[str, str, str]:
     return angle, trigonometry.sine(angle), trigonometry.cosine(angle)
 
 
-def _variables(polys: Iterable[Poly]) -> frozenset[str]:
-    return frozenset[str]().union(*(p.variables for p in polys))
-
-
 def _connected(names: frozenset[str], polys: Sequence[Poly]) -> frozenset[str]:
-    while (wider := names | _variables(p for p in polys if p.mentions(names))) != names:
+    while (wider := names | lifting.used(p for p in polys if p.mentions(names))) != names:
         names = wider
     return names
 

@@ -77,7 +77,7 @@ def rooms(search: Search) -> list[tuple[Relation, ...]]:
 
 def _cells(model: Model, choice: Choice) -> list[tuple[Poly, ...]]:
     """One cell must serve all points. Where a sum of polynomials is >= 0, so is one of them."""
-    if not any(p.mentions(model.points) for cell in choice.cells for p in cell):
+    if not choice.mentions(model.points):
         return list(choice.cells)
     plain = [cell for cell in choice.cells if not any(p.mentions(model.points) for p in cell)]
     sensed = [cell for cell in choice.cells if cell not in plain]

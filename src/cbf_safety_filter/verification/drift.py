@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..core import lifting
 from ..core.interval import Interval
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Poly
@@ -107,7 +108,7 @@ class Drift:
 
 def free_variables(polys: Sequence[Poly], model: Model) -> dict[str, Interval]:
     """The ranges of the disturbances and the fresh inputs in some polynomials."""
-    used = frozenset[str]().union(*(p.variables for p in polys))
+    used = lifting.used(polys)
     boxes = {v: span for n, span in model.disturbances.items() for v in (n, RESERVED + n)}
     boxes |= {RESERVED + n: model.input_box(n) for n in model.inputs if RESERVED + n in used}
     return {name: span for name, span in boxes.items() if name in used}
