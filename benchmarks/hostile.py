@@ -26,14 +26,14 @@ from cbf_safety_filter import SafetyFilter, synthesize, verify  # noqa: E402
 FILES = {
     "test/problems/timing": ("brake_among_points", "brake_at_a_disc", "circle_at_a_disc"),
     "test/problems/field": ("slow_base",),
-    "test/problems/synthesize": ("cart_10hz", "cart_50hz", "windy_cart"),
+    "test/problems/synthesize": ("cart_10hz", "cart_50hz"),
     "test/problems/promises": (
         "cancelled_point",
         "gain_too_high",
         "late_point",
         "unproved_latency",
     ),
-    "config": ("joint", "mujoco_pendulum", "mobile_base", "turtlebot3"),
+    "config": ("joint", "mujoco_pendulum", "mobile_base", "turtlebot3", "windy_cart"),
 }
 SYNTHESIZED = ("slow_base", "cart_10hz", "cart_50hz", "windy_cart")
 FORMAT_1 = ("joint", "turtlebot3", "windy_cart", "late_point")

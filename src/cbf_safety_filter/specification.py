@@ -9,7 +9,16 @@ from fractions import Fraction
 from .core.model import Model
 from .core.polynomial import Poly
 
-METHODS = ("auto", "descent", "descent-hocbf", "compact", "half-spaces", "constraints", "growth")
+METHODS: tuple[str, ...] = (
+    "auto",
+    "descent",
+    "descent-hocbf",
+    "compact",
+    "half-spaces",
+    "constraints",
+    "growth",
+)
+METHODS += ("brake", "full-force", "circle", "settle")
 
 
 @dataclass(frozen=True)

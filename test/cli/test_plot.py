@@ -33,7 +33,7 @@ def test_a_refuted_barrier_is_drawn_with_its_counterexample_and_not_called_certi
 
 def test_a_problem_without_barriers_shows_a_chosen_slice_of_its_safe_set(folder):
     words = "--axes", "y", "vy", "--at", "x=2"
-    assert "x = 2, vx = 0" in drawn(folder, PROBLEMS / "synthesize/convex_obstacles.yaml", *words)
+    assert "x = 2, vx = 0" in drawn(folder, CONFIG / "convex_obstacles.yaml", *words)
 
 
 def test_a_false_certificate_is_not_drawn(folder):

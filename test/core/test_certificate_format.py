@@ -75,7 +75,7 @@ NESTED = [{"name": "r0", "of": [["1", {}], ["1", {"x": 60}]]}] + [
 ]
 TERM = "pieces.0.proofs.safe 0.terms.0"
 MALFORMED = [
-    ("format_version", 3, "upgrade"),
+    ("format_version", 4, "upgrade"),
     ("format_version", 2, "'sampling' is unknown"),
     ("format_version", True, "type int"),
     ("model.colour", "red", "'colour' is unknown"),

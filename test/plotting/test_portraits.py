@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from filtering import PROBLEMS, WALL, proved
+from filtering import CONFIG, PROBLEMS, WALL, proved
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
@@ -44,7 +44,7 @@ def test_one_state_is_drawn_as_bands(tmp_path):
 
 
 def test_the_window_holds_every_obstacle_and_little_more():
-    model = load_problem(PROBLEMS / "synthesize/convex_obstacles.yaml").model
+    model = load_problem(CONFIG / "convex_obstacles.yaml").model
     view = Slice(Sets(model), None, {})
     (left, right), (bottom, top) = view.window(np.empty((0, 4)))
     assert view.axes == ["x", "y"]

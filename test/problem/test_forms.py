@@ -12,10 +12,10 @@ from problem_files import cart, load
 from cbf_safety_filter import load_problem
 from cbf_safety_filter.core.barrier import Link
 from cbf_safety_filter.core.checker import holds
+from cbf_safety_filter.numerics.chart import natural_chart
+from cbf_safety_filter.numerics.functions import Functions
 from cbf_safety_filter.runtime.evaluation import Table, dynamics
 from cbf_safety_filter.runtime.relations import Safety
-from cbf_safety_filter.verification.chart import natural_chart
-from cbf_safety_filter.verification.functions import Functions
 
 PYTHON = {name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan", "hypot", "pi")}
 PYTHON |= {"norm": math.hypot, "clip": lambda z, low, high: min(max(z, low), high)}

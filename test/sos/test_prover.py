@@ -104,7 +104,7 @@ def test_other_processes_prove_the_same(monkeypatch):
     assert prover.prove_all(claims, *arguments) == alone
     assert all(confirms(alone[c.key], c) for c in claims)
     false = claim(1 - x - y, DISC)
-    assert prover.prove_all([*claims, false], *arguments).obligation == false
+    assert prover.prove_all([*claims, false], *arguments)[1].obligation == false
 
 
 def test_large_blocks_go_to_the_first_order_solver_and_it_proves_too(monkeypatch):

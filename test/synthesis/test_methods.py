@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from filtering import CONFIG, PROBLEMS
+from filtering import CONFIG
 
 from cbf_safety_filter import SafetyFilter, load_problem, synthesize, verify
 from cbf_safety_filter.core.barrier import relative_degree
-from cbf_safety_filter.synthesis.compact import lyapunov_matrix
+from cbf_safety_filter.synthesis.methods.compact import lyapunov_matrix
 
 
 @cache
@@ -119,5 +119,5 @@ def test_growth_gains_with_each_degree_and_keeps_to_a_gain_for_a_real_loop():
 
 
 def test_a_robot_among_points_is_proved_with_a_witness_that_stands_still():
-    (piece,) = synthesize(PROBLEMS / "diff_drive.yaml").certificate.pieces
+    (piece,) = synthesize(CONFIG / "diff_drive.yaml").certificate.pieces
     assert not any(u for argument in piece.arguments for u in argument.inputs.values())

@@ -30,14 +30,15 @@ class Brake:
 
     `response` bounds how strongly an input moves its own feedback, and `effects` (one entry for
     each barrier of the piece) how strongly it moves a last link. The brake lets no such link fall
-    faster than `decay` times itself. `timing.py` has the formulas.
+    faster than `decay` times itself. A barrier with None for its effects has slack for the lag,
+    and no reserve. `timing.py` has the formulas.
     """
 
     inputs: Mapping[str, Poly]
     lag: Mapping[str, Fraction]
     rest: Mapping[str, Fraction]
     response: Mapping[str, Fraction]
-    effects: tuple[Mapping[str, Fraction], ...]
+    effects: tuple[Mapping[str, Fraction] | None, ...]
     decay: Fraction = Fraction(0)
 
 
@@ -64,7 +65,24 @@ class Split:
     overlap: tuple[Fraction, Fraction] = (Fraction(0), Fraction(0))
 
 
-Argument = Witness | Brake | BestCorner | Farkas | Split
+@dataclass(frozen=True)
+class Reserved:
+    """With `timing`: a manoeuvre whose lateness is paid for out of a reserve.
+
+    Each of `signals` changes by at most its `lag` while a command is in force. `effects` has an
+    entry for each barrier of the piece: what a signal's recent change, to the `power` 1 or 2, adds
+    to the reserve of a last link. `timing.py` has the formulas.
+    """
+
+    manoeuvre: Argument
+    signals: Mapping[str, Poly]
+    lag: Mapping[str, Fraction]
+    effects: tuple[Mapping[str, Fraction], ...]
+    power: int = 2
+    decay: Fraction = Fraction(0)
+
+
+Argument = Witness | Brake | BestCorner | Farkas | Split | Reserved
 """Why a group of rows can be met at every state of a piece. With `timing`, its manoeuvre."""
 
 
@@ -76,6 +94,9 @@ class Piece:
     each angle whose sine and cosine are bounded by polynomials. `arguments` has one entry for each
     of `Claims.groups`, and `proofs` one for each obligation's key. `within` has an entry for
     each of the model's choices: the numbers of the cells that together hold the piece.
+
+    A piece that `slides` along some states is the union over all values of a further variable
+    rest(x) for each. `rests` gives such values at which it holds states under `contains`.
     """
 
     barriers: tuple[Barrier, ...]
@@ -84,6 +105,16 @@ class Piece:
     arguments: tuple[Argument, ...] = ()
     proofs: Mapping[str, Proof] = field(default_factory=dict)
     within: tuple[tuple[int, ...], ...] = field(default=(), kw_only=True)
+    slides: tuple[str, ...] = field(default=(), kw_only=True)
+    rests: tuple[Mapping[str, Fraction], ...] = field(default=(), kw_only=True)
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The only commands that the filter sends: each of `inputs` is affine in the `channels`."""
+
+    channels: Mapping[str, Interval]
+    inputs: Mapping[str, Poly]
 
 
 @dataclass(frozen=True)
@@ -92,3 +123,4 @@ class Certificate:
 
     model: Model
     pieces: tuple[Piece, ...]
+    envelope: Envelope | None = None

@@ -12,6 +12,7 @@ from .model import Model
 from .obligations import Claims
 from .proof import confirms
 from .timing import SampledClaims
+from .variants import enveloped, rest, sliding
 
 
 def check(certificate: Certificate) -> int:
@@ -19,7 +20,7 @@ def check(certificate: Certificate) -> int:
 
     Raises InvalidCertificate, or BadInput if the certificate is malformed.
     """
-    model, pieces = certificate.model, certificate.pieces
+    model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
     if not pieces:
         raise InvalidCertificate("it has no piece, so its set is empty")
     count = 0
@@ -29,9 +30,9 @@ def check(certificate: Certificate) -> int:
     for number, claims in enumerate(all_claims, start=1):
         where = f"piece {number}: " if len(pieces) > 1 else ""
         inside = claims.piece.inside
-        if set(inside) != {*model.states, *model.points}:
+        if set(inside) != {*claims.model.states, *model.points}:
             raise InvalidCertificate(f"{where}its inner state is incomplete")
-        if not holds(model, claims.links, inside, strictly=True):
+        if not holds(claims.model, claims.links, inside, strictly=True):
             raise InvalidCertificate(f"{where}its inner state is not strictly inside the set")
         for obligation in claims.all():
             proof = claims.piece.proofs.get(obligation.key)
@@ -39,18 +40,28 @@ def check(certificate: Certificate) -> int:
                 raise InvalidCertificate(f"{where}it does not prove that {obligation.statement}")
             count += 1
     for number, state in enumerate(model.contains, start=1):
-        if not any(holds(model, claims.links, state) for claims in all_claims):
+        if not any(has_state(claims, state) for claims in all_claims):
             raise InvalidCertificate(f"state {number} under `contains` is not in the set")
     return count
 
 
 def claims_of(model: Model, piece: Piece, in_union: bool = False) -> Claims:
     """What must be proved of a piece, by the model's timing and the piece's format."""
+    model = sliding(model, piece.slides)
     if model.timing is None:
         return Claims(model, piece)
     if isinstance(piece, OldPiece):
         return OldClaims(model, piece, model.timing, in_union)
     return SampledClaims(model, piece)
+
+
+def has_state(claims: Claims, state: Mapping[str, Fraction]) -> bool:
+    """Whether a piece holds a state: if it slides, at one of its `rests`."""
+    piece = claims.piece
+    if any(set(values) != set(map(rest, piece.slides)) for values in piece.rests):
+        raise InvalidCertificate("a rest must give a value for each state that the piece slides on")
+    rests = piece.rests if piece.slides else ({},)
+    return any(holds(claims.model, claims.links, {**state, **values}) for values in rests)
 
 
 def holds(

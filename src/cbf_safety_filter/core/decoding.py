@@ -9,7 +9,18 @@ from typing import Any, TypeVar
 
 from . import limits
 from .barrier import Barrier, linear_gain
-from .certificate import Argument, BestCorner, Brake, Certificate, Farkas, Piece, Split, Witness
+from .certificate import (
+    Argument,
+    BestCorner,
+    Brake,
+    Certificate,
+    Envelope,
+    Farkas,
+    Piece,
+    Reserved,
+    Split,
+    Witness,
+)
 from .encoding import FORMAT_VERSION
 from .errors import BadInput
 from .format_1 import OldPiece, Rate, Sampling
@@ -33,10 +44,18 @@ def loads(text: str | bytes) -> Certificate:
         raise BadInput("not a certificate: it has no `format_version`")
     if not 1 <= (version := _typed(data["format_version"], int)) <= FORMAT_VERSION:
         raise BadInput(f"format version {version} is unknown; upgrade cbf_safety_filter")
-    _, model, pieces = _fields(data, "format_version model pieces")
+    _, model, pieces = _fields(data, "format_version model pieces", "envelope" * (version > 2))
     model = _model(model, version)
     sampled = model.timing is not None and version > 1
-    return Certificate(model, _each(lambda piece: _piece(piece, version, sampled), pieces))
+    envelope = _envelope(data["envelope"]) if "envelope" in data else None
+    return Certificate(model, _each(lambda p: _piece(p, version, sampled), pieces), envelope)
+
+
+def _envelope(data: Any) -> Envelope:
+    channels, inputs = _fields(data, "channels inputs")
+    limits.at_most(len(_typed(channels, list)), limits.NAMES, "the number of channels")
+    ranges = [(_text(name), _interval(ends)) for name, ends in map(_pair, channels)]
+    return Envelope(_unique(ranges), _named(_poly, inputs))
 
 
 def _model(data: Any, version: int) -> Model:
@@ -97,8 +116,9 @@ def _assumption(data: Any) -> Relation:
 
 
 def _piece(data: Any, version: int, sampled: bool) -> Piece:
+    optional = "within" * (version > 1) + " slides rests" * (version > 2)
     barriers, inside, spans, arguments, proofs = _fields(
-        data, "barriers inside spans arguments proofs", "within" * (version > 1)
+        data, "barriers inside spans arguments proofs", optional
     )
     keys = "b gains sampling" if version == 1 else "b gains"
     fields = _each(lambda barrier: _fields(barrier, keys), barriers)
@@ -112,7 +132,8 @@ def _piece(data: Any, version: int, sampled: bool) -> Piece:
     if version == 1:
         return OldPiece(*parts, tuple(None if s is None else _sampling(s) for _, _, s in fields))
     within = _each(lambda cells: _each(lambda n: _typed(n, int), cells), data.get("within", []))
-    return Piece(*parts, within=within)
+    slides, rests = _each(_text, data.get("slides", [])), _each(_numbers, data.get("rests", []))
+    return Piece(*parts, within=within, slides=slides, rests=rests)
 
 
 def _gain(data: Any) -> Poly:
@@ -139,8 +160,15 @@ def _argument(data: Any, sampled: bool, depth: int = 0) -> Argument:
     if kind == "brake" and sampled:
         keys = "by inputs lag rest response effects decay"
         _, inputs, lag, rest, response, effects, decay = _fields(data, keys)
-        sizes = _numbers(lag), _numbers(rest), _numbers(response), _each(_numbers, effects)
+        each = _each(lambda one: None if one is None else _numbers(one), effects)
+        sizes = _numbers(lag), _numbers(rest), _numbers(response), each
         return Brake(_named(_poly, inputs), *sizes, _number(decay))
+    if kind == "reserve" and sampled:
+        keys = "by manoeuvre signals lag effects power decay"
+        _, manoeuvre, signals, lag, effects, power, decay = _fields(data, keys)
+        inner, sized = _argument(manoeuvre, sampled, depth + 1), _each(_numbers, effects)
+        parts = _named(_poly, signals), _numbers(lag), sized, _typed(power, int), _number(decay)
+        return Reserved(inner, *parts)
     if kind == "split":
         _, on, above, below, *overlap = _fields(data, "by on above below" + " overlap" * sampled)
         sides = _argument(above, sampled, depth + 1), _argument(below, sampled, depth + 1)
@@ -152,14 +180,27 @@ def _argument(data: Any, sampled: bool, depth: int = 0) -> Argument:
     raise _unexpected(data, "a feasibility argument")
 
 
-def _proof(data: Any) -> Proof:
-    power, frame, terms, multipliers = _fields(data, "power frame terms multipliers")
-    limits.at_most(len(_typed(frame, list)), limits.NAMES, "the number of changes of variable")
+def _proof(data: Any, depth: int = 0) -> Proof:
+    power, frame, terms, multipliers = _fields(
+        data, "power frame terms multipliers", "names lemmas cases"
+    )
+    names, lemmas = data.get("names", []), data.get("lemmas", [])
+    limits.at_most(depth, limits.NESTING, "the nesting of lemmas")
+    for what, listed in (("changes of variable", frame), ("names", names), ("lemmas", lemmas)):
+        limits.at_most(len(_typed(listed, list)), limits.NAMES, f"the number of {what}")
+    cases = None
+    if "cases" in data:
+        on, sides = _pair(data["cases"])
+        above, below = (_proof(side, depth + 1) for side in _pair(sides))
+        cases = _poly(on), above, below
     return Proof(
         _each(_term, terms),
         _unique([(_typed(i, int), _poly(q, _rational)) for i, q in _each(_pair, multipliers)]),
         _typed(power, int),
         tuple((_text(name), _poly(value)) for name, value in _each(_pair, frame)),
+        tuple((_text(name), _poly(value)) for name, value in _each(_pair, names)),
+        tuple((_poly(claim), _proof(own, depth + 1)) for claim, own in _each(_pair, lemmas)),
+        cases,
     )
 
 

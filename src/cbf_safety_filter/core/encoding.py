@@ -6,26 +6,28 @@ from fractions import Fraction
 from typing import Any
 
 from .barrier import GAIN_VARIABLE, Barrier
-from .certificate import Argument, BestCorner, Brake, Certificate, Piece, Split, Witness
+from .certificate import Argument, BestCorner, Brake, Certificate, Piece, Reserved, Split, Witness
 from .format_1 import OldPiece, Rate, Sampling
 from .interval import Interval
 from .model import Model
 from .polynomial import Poly, number_text
 from .proof import Proof
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LINE = 100
 
 
 def dumps(certificate: Certificate) -> str:
-    """What was read from a file of format 1 is written in that format."""
+    """In the oldest format that can hold it, so that it opens on as many robots as can be."""
     old = any(isinstance(piece, OldPiece) for piece in certificate.pieces)
-    sampled = certificate.model.timing is not None and not old
-    data = {
-        "format_version": 1 if old else FORMAT_VERSION,
-        "model": model_data(certificate.model),
-        "pieces": [_piece(piece, sampled) for piece in certificate.pieces],
-    }
+    sampled, envelope = certificate.model.timing is not None and not old, certificate.envelope
+    newest = envelope or any(map(_needs_format_3, certificate.pieces))
+    data: dict[str, Any] = {"format_version": 1 if old else FORMAT_VERSION if newest else 2}
+    data["model"] = model_data(certificate.model)
+    if envelope:
+        channels = [*map(list, _intervals(envelope.channels).items())]
+        data["envelope"] = {"channels": channels, "inputs": _polys(envelope.inputs)}
+    data["pieces"] = [_piece(piece, sampled) for piece in certificate.pieces]
     return _layout(data, "") + "\n"
 
 
@@ -64,6 +66,15 @@ def model_data(model: Model) -> dict[str, Any]:
     }
 
 
+def _needs_format_3(piece: Piece) -> bool:
+    reserves = (k for k in piece.arguments if isinstance(k, Brake | Reserved))
+    return (
+        any(isinstance(k, Reserved) or None in k.effects for k in reserves)
+        or bool(piece.slides)
+        or any(p.names or p.lemmas or p.cases for p in piece.proofs.values())
+    )
+
+
 def _piece(piece: Piece, sampled: bool) -> dict[str, Any]:
     barriers = [_barrier(barrier) for barrier in piece.barriers]
     if isinstance(piece, OldPiece):
@@ -74,6 +85,11 @@ def _piece(piece: Piece, sampled: bool) -> dict[str, Any]:
         "inside": _numbers(piece.inside),
         "spans": _intervals(piece.spans),
         **({"within": [*map(list, piece.within)]} if piece.within else {}),
+        **(
+            {"slides": [*piece.slides], "rests": [*map(_numbers, piece.rests)]}
+            if piece.slides
+            else {}
+        ),
         "arguments": [_argument(argument, sampled) for argument in piece.arguments],
         "proofs": {key: _proof(proof) for key, proof in piece.proofs.items()},
     }
@@ -100,19 +116,29 @@ def _sampling(sampling: Sampling) -> dict[str, Any]:
 
 
 def _argument(argument: Argument, sampled: bool) -> dict[str, Any]:
+    if isinstance(argument, Reserved):
+        return {
+            "by": "reserve",
+            "manoeuvre": _argument(argument.manoeuvre, sampled),
+            "signals": _polys(argument.signals),
+            "lag": _numbers(argument.lag),
+            "effects": [_numbers(effects) for effects in argument.effects],
+            "power": argument.power,
+            "decay": number_text(argument.decay),
+        }
     if isinstance(argument, Brake):
         return {
             "by": "brake",
-            "inputs": {name: _poly(u) for name, u in argument.inputs.items()},
+            "inputs": _polys(argument.inputs),
             "lag": _numbers(argument.lag),
             "rest": _numbers(argument.rest),
             "response": _numbers(argument.response),
-            "effects": [_numbers(effects) for effects in argument.effects],
+            "effects": [effects and _numbers(effects) for effects in argument.effects],
             "decay": number_text(argument.decay),
         }
     if isinstance(argument, Witness):
         lag = {"lag": _numbers(argument.lag)} if sampled else {}
-        return {"by": "witness", "inputs": {n: _poly(u) for n, u in argument.inputs.items()}, **lag}
+        return {"by": "witness", "inputs": _polys(argument.inputs), **lag}
     if isinstance(argument, Split):
         overlap = {"overlap": [*map(number_text, argument.overlap)]} if sampled else {}
         above, below = _argument(argument.above, sampled), _argument(argument.below, sampled)
@@ -120,8 +146,19 @@ def _argument(argument: Argument, sampled: bool) -> dict[str, Any]:
     return {"by": "best corner" if isinstance(argument, BestCorner) else "farkas"}
 
 
+def _steps(proof: Proof) -> dict[str, Any]:
+    """What comes before a proof's identity."""
+    steps = {
+        "names": [[name, _poly(value)] for name, value in proof.names],
+        "lemmas": [[_poly(claim), _proof(its_proof)] for claim, its_proof in proof.lemmas],
+        "cases": proof.cases and [_poly(proof.cases[0]), [*map(_proof, proof.cases[1:])]],
+    }
+    return {key: value for key, value in steps.items() if value}
+
+
 def _proof(proof: Proof) -> dict[str, Any]:
     return {
+        **_steps(proof),
         "power": proof.power,
         "frame": [[name, _poly(value)] for name, value in proof.frame],
         "terms": [
@@ -139,6 +176,10 @@ def _proof(proof: Proof) -> dict[str, Any]:
 
 def _poly(p: Poly) -> list[Any]:
     return [[number_text(c), dict(m)] for m, c in p.ordered()]
+
+
+def _polys(polys: Mapping[str, Poly]) -> dict[str, Any]:
+    return {name: _poly(p) for name, p in polys.items()}
 
 
 def _named_polys(polys: Mapping[str, Poly]) -> list[Any]:

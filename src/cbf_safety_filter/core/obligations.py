@@ -11,7 +11,7 @@ from functools import cached_property
 
 from . import lifting, limits, trigonometry
 from .barrier import GAIN_VARIABLE, NO_LINK, Link, Row, links, rows
-from .certificate import Argument, BestCorner, Brake, Farkas, Piece, Split, Witness
+from .certificate import Argument, BestCorner, Brake, Farkas, Piece, Reserved, Split, Witness
 from .errors import InvalidCertificate
 from .interval import Interval
 from .model import RESERVED, Model, only_variables
@@ -247,8 +247,8 @@ class Claims:
             yield from self.feasibility(key + "-", group, argument.below, (*region, -argument.on))
         elif isinstance(argument, Witness):
             yield from self.witness(key, group, argument.inputs, region)
-        elif isinstance(argument, Brake):
-            raise InvalidCertificate("a brake is an argument for a sampled loop")
+        elif isinstance(argument, Brake | Reserved):
+            raise InvalidCertificate("a brake or a reserve is an argument for a sampled loop")
         elif any(row.poly.mentions(self.model.points) for row in group.rows):
             raise InvalidCertificate("rows with `points` need a witness that is the same for all")
         elif isinstance(argument, BestCorner) and len(group.rows) == 1:

@@ -7,6 +7,10 @@ Obligation: t >= 0 wherever every g_i >= 0 and every e_j = 0. Its proof shows th
 is never negative, where each sigma_k is a weighted sum of squares. At a point of the set with
 t < 0, R would be negative, so there is no such point (Stengle's Positivstellensatz). R is what
 rounding left over, and is accepted only if it is diagonally dominant.
+
+A proof may first add equations that give polynomials new names, and then lemmas: further g_i, each
+with a proof of its own. Where lemmas bound variables by 1, R's constant may pay for terms in them.
+In place of the identity, it may give a proof for each sign of some polynomial.
 """
 
 from __future__ import annotations
@@ -14,7 +18,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from operator import mul
 
@@ -36,6 +40,9 @@ class Obligation:
     target: Poly
     inequalities: tuple[Poly, ...] = ()
     equations: tuple[Poly, ...] = ()
+
+    def given(self, *facts: Poly) -> Obligation:
+        return replace(self, inequalities=(*self.inequalities, *facts))
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,15 @@ class Term:
 
 @dataclass(frozen=True)
 class Proof:
-    """`multipliers` maps the number of an equation to its q. All is in the variables of `frame`."""
+    """`multipliers` maps the number of an equation to its q. It and `terms` are in the `frame`."""
 
     terms: tuple[Term, ...] = ()
     multipliers: Mapping[int, Poly] = field(default_factory=dict)
     power: int = 1
     frame: Frame = ()
+    names: tuple[tuple[str, Poly], ...] = ()
+    lemmas: tuple[tuple[Poly, Proof], ...] = ()
+    cases: tuple[Poly, Proof, Proof] | None = None
 
 
 def in_frame(p: Poly, frame: Frame) -> Poly:
@@ -83,6 +93,19 @@ def in_frame(p: Poly, frame: Frame) -> Poly:
 
 def confirms(proof: Proof, obligation: Obligation) -> bool:
     """Whether the proof establishes the obligation. Exact."""
+    for name, value in proof.names:
+        known = (value, obligation.target, *obligation.inequalities, *obligation.equations)
+        if any(name in p.variables for p in known):
+            return False
+        tie = Poly.variable(name) - value
+        obligation = replace(obligation, equations=(*obligation.equations, tie))
+    for claim, its_proof in proof.lemmas:
+        if not confirms(its_proof, replace(obligation, target=claim)):
+            return False
+        obligation = obligation.given(claim)
+    if proof.cases:
+        on, above, below = proof.cases
+        return confirms(above, obligation.given(on)) and confirms(below, obligation.given(-on))
     if not _well_formed(proof, obligation):
         return False
     factors = {NEGATED_TARGET: in_frame(-obligation.target, proof.frame)}
@@ -96,7 +119,10 @@ def confirms(proof: Proof, obligation: Obligation) -> bool:
         parts.append(part)
     for index, multiplier in proof.multipliers.items():
         parts.append(in_frame(obligation.equations[index], proof.frame) * multiplier)
-    return _dominant(-Poly.sum(parts), [term.basis for term in proof.terms if not term.factors])
+    bounds = (in_frame(claim, proof.frame) for claim, _ in proof.lemmas)
+    small = {n for p in bounds for n in p.variables if p == 1 - Poly.variable(n) ** 2}
+    bases = [term.basis for term in proof.terms if not term.factors]
+    return _dominant(-Poly.sum(parts), bases, small)
 
 
 def _well_formed(proof: Proof, obligation: Obligation) -> bool:
@@ -120,8 +146,11 @@ def _canonical(m: Monomial) -> bool:
     return m == tuple(sorted(dict(m).items())) and all(type(e) is int and e > 0 for _, e in m)
 
 
-def _dominant(remainder: Poly, bases: Iterable[tuple[Monomial, ...]]) -> bool:
-    """Whether its squares outweigh its other terms, by |c*a*b| <= |c|/2 * (a^2 + b^2)."""
+def _dominant(remainder: Poly, bases: Iterable[tuple[Monomial, ...]], small: set[str]) -> bool:
+    """Whether its squares outweigh its other terms, by |c*a*b| <= |c|/2 * (a^2 + b^2).
+
+    A monomial of the `small` variables is at most 1 in size.
+    """
     halves: dict[Monomial, tuple[Monomial, Monomial]] = {}
     for basis in bases:
         for i, a in enumerate(basis):
@@ -132,6 +161,8 @@ def _dominant(remainder: Poly, bases: Iterable[tuple[Monomial, ...]]) -> bool:
     for m, c in remainder.terms.items():
         if c > 0 and all(exponent % 2 == 0 for _, exponent in m):
             squares[m] += c
+        elif all(name in small for name, _ in m):
+            squares[()] -= abs(c)
         elif m in halves:
             for half in halves[m]:
                 squares[monomial_product(half, half)] -= abs(c) / 2

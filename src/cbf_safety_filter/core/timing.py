@@ -8,24 +8,29 @@ The input in force comes from a state at most T = period + latency old. It is on
 
 Held and late, the manoeuvre is k(x) + e at the present state x. A `Witness` meets the rows for
 every e that it can have. A `Brake` cannot, as it has no slack at rest. But its e dies away, so the
-filter keeps a reserve that covers all the harm that e will ever do.
+filter keeps a reserve that covers all the harm that e will ever do. Under `Reserved`, the reserve
+covers only the e that other commands have left, and the manoeuvre's slack pays for its own.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from . import limits
 from .barrier import NO_LINK, Link, Row
-from .certificate import Argument, Brake, Split, Witness
+from .certificate import Argument, Brake, Reserved, Split, Witness
 from .errors import InvalidCertificate
+from .interval import Interval
 from .model import RESERVED, Model, Timing
 from .obligations import Claims, Group, Polys, joined, within
 from .polynomial import Poly
 from .proof import Obligation
+
+LAYER = Fraction(9, 8)  # times its largest reserve: above that, a link has some to spare
 
 
 def covered(timing: Timing) -> Timing:
@@ -62,21 +67,23 @@ def under_any_input(
 
 @dataclass(frozen=True)
 class Reserve:
-    """Z = A*(D + mu*|y|) for one input of a brake, where y = k - rest and z = dk/dt.
+    """Z, kept for a signal y with z = dy/dt. At all times Z <= history + share*|y| <= most.
 
-    D is the integral of (T - age)*|z| over the last T seconds, and I that of |z|, so that |e| <= I
-    and D' = T*|z| - I. While the brake is in force, Z' <= -decay*Z - |e|. Under any command,
-    Z' <= price*|z|. At all times Z <= history + share*|y| <= most.
+    Under any command, Z' <= price*|z|^power. D is the integral of (T - age)*|z|^power over the last
+    T seconds, and I that of |z|^power. So D' = T*|z|^power - I, and D <= T*I. Where y is the
+    feedback in force, |e|^power <= T^(power - 1)*I.
     """
 
+    signal: Poly
     history: Fraction
     share: Fraction
     price: Fraction
     most: Fraction
+    power: int = 1
 
 
 def reserves(model: Model, brake: Brake, age: Fraction) -> dict[str, Reserve]:
-    """For each input in which the brake is a feedback."""
+    """Z = A*(D + mu*|y|) for each feedback, y = k - rest. Under the brake, Z' <= -decay*Z - |e|."""
     if brake.decay < 0 or not set(brake.rest) == set(brake.lag) == set(brake.response):
         raise InvalidCertificate("a brake needs a rest, a lag and a response for each feedback")
     found, mu = {}, 2 * age if brake.decay else age
@@ -86,7 +93,7 @@ def reserves(model: Model, brake: Brake, age: Fraction) -> dict[str, Reserve]:
             raise InvalidCertificate(f"the brake on `{name}` is too quick for the loop")
         history, share = age * brake.lag[name] / 2 / spare, mu / spare
         most = history + share * (model.input_box(name) - rest).magnitude
-        found[name] = Reserve(history, share, (age + mu) / spare, most)
+        found[name] = Reserve(brake.inputs[name] - rest, history, share, (age + mu) / spare, most)
     return found
 
 
@@ -113,25 +120,82 @@ class SampledClaims(Claims):
         )
 
     def feasibility(
-        self, key: str, group: Group, argument: Argument, region: Polys = ()
+        self,
+        key: str,
+        group: Group,
+        argument: Argument,
+        region: Polys = (),
+        paid: Reserved | None = None,
     ) -> Iterator[Obligation]:
         if isinstance(argument, Split):
             self.of_the_state_alone(argument.on)
             sides = (("+", argument.on, argument.above), ("-", -argument.on, argument.below))
             for (sign, cut, part), overlap in zip(sides, argument.overlap, strict=True):
                 yield self._stays_near(key + sign, cut, overlap, region)
-                yield from self.feasibility(key + sign, group, part, (*region, cut + overlap))
+                yield from self.feasibility(key + sign, group, part, (*region, cut + overlap), paid)
         elif isinstance(argument, Witness):
-            late = [late for row in group.rows for late in _late(row, argument.lag)]
-            yield from self.witness(key, Group(group.inputs, tuple(late)), argument.inputs, region)
-            yield from self._lags(key, argument, region)
-        elif isinstance(argument, Brake) and not region:
-            yield from self.witness(key, group, argument.inputs, region)
+            yield from self._held(key, group, argument, paid, region)
+            for index, row in enumerate(group.rows):
+                if paid and reserve_of(self.model, row.link, paid, self.age):
+                    yield from self._pays(f"{key} pays {index}", row, argument, paid, region)
+            if not paid or (argument.inputs, argument.lag) != (paid.signals, paid.lag):
+                yield from self._lags(key, argument, region)
+        elif isinstance(argument, Reserved) and not region and not paid:
+            for signal in argument.signals.values():
+                self.of_the_state_alone(signal)
+            yield from self._lags(f"{key} signal", Witness(argument.signals, argument.lag), region)
+            yield from self.feasibility(key, group, argument.manoeuvre, region, argument)
+        elif isinstance(argument, Brake) and not region and not paid:
+            yield from self._held(key, group, argument, argument, region)
             yield from self._lags(key, argument, region)
             yield from self._dies_away(key, argument)
             yield from self._harm(key, group, argument)
         else:
             raise InvalidCertificate("`timing` needs a manoeuvre: witnesses in cells, or one brake")
+
+    def _held(
+        self, key: str, group: Group, k: Witness | Brake, paid: Argument | None, region: Polys
+    ) -> Iterator[Obligation]:
+        """k meets the rows; and so does k + e, for each link that has no reserve."""
+        late: list[Row] = []
+        for row in group.rows:
+            kept = paid and reserve_of(self.model, row.link, paid, self.age)
+            late += [row] if kept else _late(row, k.lag)
+        yield from self.witness(key, Group(group.inputs, tuple(late)), k.inputs, region)
+
+    def _pays(
+        self, key: str, row: Row, k: Witness, paid: Reserved, region: Polys
+    ) -> Iterator[Obligation]:
+        """V = psi - sum of effect*D has V' >= -decay*V under k + e, wherever V can be near 0."""
+        model, age, link, power = self.model, self.age, row.link, paid.power
+        kept = reserve_of(model, link, paid, age)
+        own = {RESERVED + name: Poly.variable(name) for name in k.inputs}
+        rates = [(free_flow(model, r.signal).substitute(own), r.price) for r in kept.values()]
+        costs = [[z * z * price] if power == 2 else [z * price, z * -price] for z, price in rates]
+        region += (LAYER * ceiling(model, link, paid, age) - link.poly,)
+        errors: list[list[tuple[Poly, Poly]]] = []  # for each input, pairs of e and its credit
+        for name, u in k.inputs.items():
+            lag, credit = Poly.of(k.lag.get(name, Fraction(0))), Fraction(0)
+            if name in kept and kept[name].signal == u:
+                credit = kept[name].price * (1 - paid.decay * age) / age**power
+            if power == 2 and lag:
+                e = Poly.variable(late := RESERVED * 2 + name)
+                region += within(late, Interval(-lag.constant, lag.constant))
+                errors.append([(e, e * e * credit)])
+            else:  # the claim is affine in e on each side of 0
+                ends = [(lag, lag * credit), (-lag, lag * credit), (Poly(), Poly())]
+                errors.append(list(dict.fromkeys(ends[: 2 + bool(credit)])))
+        count = math.prod([*map(len, costs), *map(len, errors)])
+        limits.at_most(count, limits.CORNERS, "the number of corners of a lag")
+        statement = f"the reserve covers a late manoeuvre near {self.name(link)}"
+        cases = itertools.product(itertools.product(*costs), itertools.product(*errors))
+        for case, (cost, error) in enumerate(cases):
+            inputs = {
+                name: u + e for (name, u), (e, _) in zip(k.inputs.items(), error, strict=True)
+            }
+            rate = (row.poly - row.relief - Poly.sum(cost)).substitute(inputs)
+            target = rate + link.poly * paid.decay + Poly.sum(credit for _, credit in error)
+            yield under_any_input(self, f"{key} {case}", statement, target, region)
 
     def _stays_near(self, key: str, cut: Poly, overlap: Fraction, region: Polys) -> Obligation:
         """From cut >= 0 it takes T or more to reach cut = -overlap."""
@@ -187,6 +251,8 @@ def effects_on(model: Model, link: Link, brake: Brake) -> dict[str, Fraction]:
     """The filter keeps the link above the sum of effect*Z, over the feedbacks that steer it."""
     given = brake.effects[link.barrier] if 0 <= link.barrier < len(brake.effects) else {}
     rate, effects = model.flow(link.poly), {}
+    if given is None:
+        return {}
     for name, k in brake.inputs.items():
         if name in rate.variables and free_flow(model, k):
             if name not in brake.rest or given.get(name, 0) <= 0:
@@ -195,10 +261,31 @@ def effects_on(model: Model, link: Link, brake: Brake) -> dict[str, Fraction]:
     return effects
 
 
-def ceiling(model: Model, link: Link, brake: Brake, age: Fraction) -> Fraction:
+def reserve_of(model: Model, link: Link, argument: Argument, age: Fraction) -> dict[str, Reserve]:
+    """The parts of what the filter keeps a link above, by the input that each is for."""
+    found = {}
+    if isinstance(argument, Brake):
+        kept = reserves(model, argument, age)
+        for name, effect in effects_on(model, link, argument).items():
+            r = kept[name]
+            sizes = r.history, r.share, r.price, r.most
+            history, share, price, most = (effect * size for size in sizes)
+            found[name] = Reserve(r.signal, history, share, price, most)
+    elif isinstance(argument, Reserved) and 0 <= link.barrier < len(argument.effects):
+        if argument.power not in (1, 2) or not 0 <= argument.decay * age <= 1:
+            raise InvalidCertificate("a reserve has a power or a decay that cannot be used")
+        for name, effect in argument.effects[link.barrier].items():
+            if effect <= 0 or name not in argument.signals or argument.lag.get(name, 0) <= 0:
+                raise InvalidCertificate(f"the reserve for `{name}` needs a signal and its lag")
+            most = effect * age**2 / 2 * (argument.lag[name] / age) ** argument.power
+            signal, price = argument.signals[name], effect * age
+            found[name] = Reserve(signal, most, Fraction(0), price, most, argument.power)
+    return found
+
+
+def ceiling(model: Model, link: Link, argument: Argument, age: Fraction) -> Fraction:
     """The most that the reserve of a link can be."""
-    kept, effects = reserves(model, brake, age), effects_on(model, link, brake)
-    return sum((effect * kept[name].most for name, effect in effects.items()), Fraction(0))
+    return sum((r.most for r in reserve_of(model, link, argument, age).values()), Fraction(0))
 
 
 def _late(row: Row, lag: Mapping[str, Fraction]) -> Sequence[Row]:

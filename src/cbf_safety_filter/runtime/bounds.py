@@ -13,20 +13,18 @@ any input in flight, and after that a command for this sample. That gives
     L(u)   a lower bound on psi' for as long as u can act.
 
 L is linear in (u+, u-, 1), the positive and negative parts of u, given the range of this sample's
-commands. Under a brake, psi stands for the link less its reserve.
+commands. Where there is a reserve, psi stands for the link less that.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import timing
 from ..core.barrier import Link
-from ..core.certificate import Brake
 from ..core.lifting import DIRECTION
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Monomial, Poly
@@ -47,13 +45,14 @@ class Bound(NamedTuple):
     """Each number is a float, or for a sensed link an array with an entry for each point.
 
     `slopes` lists the G_j. `rates(*span, *earlier)` lists the coefficients of L: for commands in
-    `span`, after others for the same sample in `earlier`.
+    `span`, after others for the same sample in `earlier`. The link `bends` unless H is zero.
     """
 
     level: Any
     fall: Any
     slopes: Any
     rates: Callable[..., Any]
+    bends: bool
 
 
 class LinkBounds:
@@ -63,7 +62,7 @@ class LinkBounds:
         self,
         model: Model,
         link: Link,
-        brake: Brake | None,
+        reserve: Sequence[timing.Reserve],
         about: Mapping[str, Poly],
         reach: Reach,
         centre: Centre,
@@ -89,16 +88,17 @@ class LinkBounds:
         jumping = [name for name, lift in model.lifts.items() if lift.kind == DIRECTION]
         slopes = self._affine(model.flow(link.poly), "")
         changes = [self._affine(timing.free_flow(model, g, jumping), RESERVED) for g in slopes]
+        self._bends = bool(reserve) or any(map(any, changes))
         now = [self._balls(g, [*model.disturbances, *jumping]) for g in slopes]
         now.insert(0, self._balls(link.poly, ()))
         ahead = [[self._balls(h, reach.moving) for h in line] for line in changes]
         found = [*now, *(h for line in ahead for h in line)]
         self.basis = list(dict.fromkeys([(), *(q for balls in found for q in balls)]))
-        reserve = self._reserve(brake) if brake else [0.0] * (m + 2)
+        owed = self._reserve(reserve)
         values, doubts, losses = [], [], []
         for q in self.basis:
             middles, spreads = zip(*(balls.get(q, (0.0, 0.0)) for balls in now), strict=True)
-            spreads = tuple(s + (0.0 if q else r) for s, r in zip(spreads, reserve, strict=True))
+            spreads = tuple(s + (0.0 if q else r) for s, r in zip(spreads, owed, strict=True))
             harms = [[_harm(h.get(q, (0.0, 0.0)), q) for h in line] for line in ahead]
             values.append(middles)
             doubts.append((spreads[0], self._further_fall(spreads[1:], harms)))
@@ -126,7 +126,7 @@ class LinkBounds:
         """`flight` is the span of the inputs for the first `seconds`, measured from `about`."""
         found, later = self._function(x, radii, shift, *flight, [seconds])
         if self._points is None or points is None:
-            return Bound(found[0], found[1], found[2:], later)
+            return Bound(found[0], found[1], found[2:], later, self._bends)
         monomials = self._points.monomials(x, points, factors=self._factors)
         sizes, count, found = np.abs(monomials), len(self.basis), np.array(found)
         values = found[: -2 * count].reshape(count, -1).T.dot(monomials)
@@ -136,7 +136,9 @@ class LinkBounds:
         def rates(*spans: list[float]) -> np.ndarray:
             return plain - np.array(later(*spans)).reshape(count, -1).T.dot(sizes)
 
-        return Bound(*_level_and_fall(values, doubts, flight, seconds), values[1:], rates)
+        return Bound(
+            *_level_and_fall(values, doubts, flight, seconds), values[1:], rates, self._bends
+        )
 
     def _affine(self, p: Poly, prefix: str) -> list[Poly]:
         """The coefficients of (1, u - about)."""
@@ -151,22 +153,27 @@ class LinkBounds:
                 parts.setdefault(q, {})[a] = Poly(terms)
         return {q: self._formulas.enclosure(own) for q, own in parts.items()}
 
-    def _reserve(self, brake: Brake) -> list[Number]:
-        """The sum of effect*Z, and the prices of u_0, u_1 ... in its rate."""
-        model = self._model
-        kept = timing.reserves(model, brake, self._loop.age)
+    def _reserve(self, parts: Sequence[timing.Reserve]) -> list[Number]:
+        """The reserve, and the prices of u_0, u_1 ... in its rate."""
+        model, moving = self._model, self._reach.moving
         found: list[Number] = [0.0] * (len(model.inputs) + 2)
 
-        def size(p: Poly, factor: Fraction, moving: Collection[str]) -> Number:
-            middle, radius = self._balls(p * factor, moving).get((), (0.0, 0.0))
+        def size(p: Poly, moving: Collection[str]) -> Number:
+            middle, radius = self._balls(p, moving).get((), (0.0, 0.0))
             return abs(middle) + radius
 
-        for name, effect in timing.effects_on(model, self.link, brake).items():
-            k, own = brake.inputs[name], kept[name]
-            found[0] += to_float(effect * own.history)
-            found[0] += size(k - brake.rest[name], effect * own.share, ())
-            for j, z in enumerate(self._affine(timing.free_flow(model, k), RESERVED), start=1):
-                found[j] += size(z, effect * own.price, self._reach.moving)
+        for part in parts:
+            found[0] += to_float(part.history) + size(part.signal * part.share, ())
+            z = [
+                size(p, moving)
+                for p in self._affine(timing.free_flow(model, part.signal), RESERVED)
+            ]
+            if part.power == 2:  # (z_0 + s)^2 <= z_0^2 + (2*z_0 + most)*s, for 0 <= s <= most
+                pairs = zip(z[1:], _ends(self._flight), strict=True)
+                slope = 2.0 * z[0] + total(z_j * larger(*ends) for z_j, ends in pairs)
+                z = [z[0] * z[0], *(slope * z_j for z_j in z[1:])]
+            for j, z_j in enumerate(z, start=1):
+                found[j] += to_float(part.price) * z_j
         return found
 
     def _further_fall(self, doubts: Sequence[Number], harms: list[list[_Harm]]) -> Number:

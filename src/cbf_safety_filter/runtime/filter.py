@@ -20,10 +20,12 @@ from ..core import certificate_file
 from ..core.certificate import Certificate
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
+from ..core.variants import enveloped
 from . import qp, start
 from .arguments import Unusable, point_table, table, vector
 from .bounds import Span
 from .careful import Careful
+from .channels import Channels
 from .inputs import Inputs, Weights
 from .loop import Loop
 from .piece import FloatPiece, Place
@@ -45,6 +47,7 @@ _BY_ROUTE = {
 }
 _BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
+_PAST_THE_ENVELOPE = Status.FILTERED, "the nominal command is outside the certified envelope"
 _OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
 _UNASSUMED = Status.RECOVERING, "no input meets the rows, so an assumption does not hold"
 
@@ -62,11 +65,16 @@ class SafetyFilter:
             raise BadInput(f"the solver must be one of {', '.join(SOLVERS)}, not `{solver}`")
         check(certificate)
         self.certificate = certificate
-        self.model = model = certificate.model
-        self._inputs = Inputs.of(model, weights)
+        self.model = certificate.model
+        model = enveloped(self.model, certificate.envelope)
+        self._inputs, self._channels = Inputs.of(self.model, weights), None
+        if certificate.envelope:
+            self._channels = Channels(self.model, model, certificate.envelope, self._inputs)
+            self._inputs = Inputs.of(model, self._channels.weights)
         self._solver = SOLVERS[solver](len(model.inputs))
         self._pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(certificate.pieces)]
-        self._union = Union(self._pieces) if len(self._pieces) > 1 else None
+        several = len(self._pieces) > 1 or certificate.pieces[0].slides
+        self._union = Union(model, self._pieces) if several else None
         self._recovery = Recovery(model, self._inputs, self._solver)
         self._relations = Relations(model, certificate.pieces[0].inside)
         self.loop = Loop.of(model, self._pieces)
@@ -85,14 +93,14 @@ class SafetyFilter:
 
     def reset(self) -> None:
         """Forget the current piece, active rows and commands, as before a new run."""
-        self._current = -1
+        self._current, self._rest = -1, list[float]()
         self._sample: list[float] = []
         self._sent: Span = [], []  # the least and the greatest command for that sample
         self._last: list[Sequence[int]] = [()] * len(self._pieces)
 
     def step(self, x: Any, u_nominal: Any, points: Any = None) -> Result:
         """Filter one command. Unusable arguments give the status `fault`, never an exception."""
-        model = self.model
+        model, channels, nominal = self.model, self._channels, None
         try:
             x = vector(x, model.states, "the state")
             if points is not None:
@@ -103,14 +111,18 @@ class SafetyFilter:
                 nominal = vector(u_nominal, model.inputs, "the nominal command")
             except Unusable as error:
                 result = self._filter(x, self._inputs.rest, points)
-                return result._replace(status=Status.FAULT, reason=str(error))
-            return self._filter(x, nominal, points)
+                result = result._replace(status=Status.FAULT, reason=str(error))
+            else:
+                result = self._filter(
+                    x, channels.of(nominal).tolist() if channels else nominal, points
+                )
         except Unusable as error:
-            return self._fault(str(error))
+            result = self._fault(str(error))
         except ArithmeticError:
-            return self._fault("the rows cannot be evaluated: a division by zero or an overflow")
+            result = self._fault("the rows cannot be evaluated: a division by zero or an overflow")
         except Exception as error:
-            return self._fault(f"the filter failed: {error!r}")
+            result = self._fault(f"the filter failed: {error!r}")
+        return result._replace(u=channels.command(result.u, nominal)) if channels else result
 
     def margin(self, x: Any, points: Any = None) -> float:
         """The least link of the best piece: >= 0 exactly on the certified set. NaN if unusable."""
@@ -135,6 +147,8 @@ class SafetyFilter:
         """
         try:
             barriers, late, piece = self._shortfalls(x, points, commands, seconds)
+            if self._channels and not self._channels.hold(self._commands(commands)):
+                return "a command that may be in force is outside the certified envelope"
         except (Unusable, ArithmeticError) as error:
             return f"the start cannot be judged: {error}"
         if barriers:
@@ -156,6 +170,8 @@ class SafetyFilter:
         """`margin`, up to rounding, for states of shape (N, n)."""
         states = table(states, self.model.states, "the states")
         points = point_table(points, self.model.points)
+        if any(piece.piece.slides for piece in self._pieces):
+            return np.array([self.margin(x, points) for x in states])
         return np.max([piece.margins(states, points) for piece in self._pieces], axis=0)
 
     def safety(self, states: Any, points: Any = None) -> np.ndarray:
@@ -165,7 +181,7 @@ class SafetyFilter:
 
     def _choices(self, x: list[float], points: np.ndarray | None) -> tuple[float, list[Place]]:
         if self._union:
-            return self._union.choices(x, points, self._current)
+            return self._union.choices(x, points, self._current, self._rest)
         place = self._pieces[0].at(x, points)
         return place[0], [place]
 
@@ -176,26 +192,31 @@ class SafetyFilter:
             vector(x, self.model.states, "the state"),
             point_table(points, self.model.points),
         )
-        if commands is not None and not len(
-            commands := table(commands, self.model.inputs, "the commands")
-        ):
-            commands = None
+        if (commands := self._commands(commands)) is not None and self._channels:
+            commands = self._channels.of(commands)
         waiting = commands, self.loop.latency if seconds is None else seconds, self.loop.share
-        pieces = [place[1] for place in self._choices(x, points)[1]]
-        if pieces[0].index == self._current:
-            del pieces[1:]
+        places = self._choices(x, points)[1]
+        if self._is_current(places[0]):
+            del places[1:]
         with np.errstate(all="ignore"):
-            found = [(*start.shortfalls(piece, x, points, *waiting), piece) for piece in pieces]
+            found = [(*start.shortfalls(p[1], p[4], points, *waiting), p[1]) for p in places]
         return min(found, key=lambda one: (len(one[0]), one[1].sum()))
+
+    def _commands(self, commands: Any) -> np.ndarray | None:
+        found = None if commands is None else table(commands, self.model.inputs, "the commands")
+        return found if found is not None and len(found) else None
+
+    def _is_current(self, place: Place) -> bool:
+        return place[1].index == self._current and place[4][len(self.model.states) :] == self._rest
 
     def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
         margin, places = self._choices(x, points)
-        piece, recovery = places[0][1], None
+        place, recovery = places[0], None
         if margin >= 0:
             if len(places) > 1:
-                piece, choice = self._least_intervention(places, x, points, nominal)
+                place, choice = self._least_intervention(places, points, nominal)
             else:
-                choice = self._within(places[0], x, points, nominal)
+                choice = self._within(place, points, nominal)
             if choice is None and self.model.assume:
                 recovery = _UNASSUMED
         elif margin < 0:
@@ -203,56 +224,50 @@ class SafetyFilter:
         else:
             raise OverflowError
         if recovery:
-            choice = self._recovered(places[0], x, points, nominal)
+            choice = self._recovered(place, points, nominal)
         if choice is None or not (
             math.isfinite(sum(choice[0])) and self._inputs.couples(choice[0])
         ):
             return self._fault("no input could be confirmed against the rows", margin)
-        self._current = piece.index
+        self._current, self._rest = place[1].index, place[4][len(x) :]
         u, barriers, route = choice
         if self._guarded:
             self._remember(x, u)
         status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
         clipped = not reason and u != nominal and not self._inputs.hold(nominal)
         if clipped or (self._inputs.coupled and not barriers and (status, reason) == _BY_A_ROW):
-            status, reason = _PAST_A_LIMIT
-        return Result(np.array(u), status, margin, reason, piece.index, barriers, route)
+            status, reason = _PAST_THE_ENVELOPE if self._channels else _PAST_A_LIMIT
+        return Result(np.array(u), status, margin, reason, self._current, barriers, route)
 
     def _least_intervention(
-        self, places: list[Place], x: list[float], points: np.ndarray | None, nominal: list[float]
-    ) -> tuple[FloatPiece, Choice | None]:
+        self, places: list[Place], points: np.ndarray | None, nominal: list[float]
+    ) -> tuple[Place, Choice | None]:
         """The best answer in the current piece or one that may be entered. Ties keep the first."""
-        inputs, chosen = self._inputs, places[0][1]
-        best = self._within(places[0], x, points, nominal, entering=chosen.index != self._current)
+        inputs, chosen = self._inputs, places[0]
+        best = self._within(chosen, points, nominal, entering=not self._is_current(chosen))
         for place in places[1:]:
             if best and best[2] is Route.NOMINAL:
                 break
-            _, piece, _, rows = place
             to_beat = inputs.cost(best[0], nominal) * (1 - 1e-9) if best else math.inf
-            if qp.least_cost(rows, inputs, nominal) < to_beat:
-                choice = self._within(place, x, points, nominal, entering=True)
+            if qp.least_cost(place[3], inputs, nominal) < to_beat:
+                choice = self._within(place, points, nominal, entering=True)
                 if choice and inputs.cost(choice[0], nominal) < to_beat:
-                    chosen, best = piece, choice
+                    chosen, best = place, choice
         if best is None and self._guarded:  # a start too near the edge of every piece
-            best = self._within(places[0], x, points, nominal)
+            best = self._within(chosen, points, nominal)
         return chosen, best
 
     def _within(
-        self,
-        place: Place,
-        x: list[float],
-        points: np.ndarray | None,
-        nominal: list[float],
-        entering: bool = False,
+        self, place: Place, points: np.ndarray | None, nominal: list[float], entering: bool = False
     ) -> Choice | None:
         """The answer in a piece that holds the state, where one is proved to exist."""
-        _, piece, _, rows = place
+        _, piece, _, rows, x = place
         answer = qp.solve(rows, self._inputs, nominal, self._solver, self._last[piece.index])
         self._last[piece.index] = answer[1] if answer else ()
         if answer is None or (not piece.is_guarded and self._in_doubt(rows, answer, nominal)):
             answer = Careful(piece, x, points, self._inputs).answer(answer, nominal, self._solver)
         if piece.is_guarded:
-            sampled = self._sampled(place, x, points, nominal)
+            sampled = self._sampled(place, points, nominal)
             if entering and not sampled.may_enter():
                 return None
             return sampled.answer(answer, self._solver)
@@ -262,14 +277,14 @@ class SafetyFilter:
         return u, piece.barriers_of(active, points) if active else (), route
 
     def _recovered(
-        self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
+        self, place: Place, points: np.ndarray | None, nominal: list[float]
     ) -> Choice | None:
-        piece, answer = place[1], self._recovery(place, x, points, nominal)
+        piece, answer = place[1], self._recovery(place, points, nominal)
         if answer is None:
             return None
         u, active, route = answer
         if piece.is_guarded:
-            u = self._sampled(place, x, points, nominal).restrained(u)
+            u = self._sampled(place, points, nominal).restrained(u)
         return u, piece.barriers_of(active, points), route
 
     def _in_doubt(self, rows: Rows, answer: qp.Answer, nominal: list[float]) -> bool:
@@ -281,12 +296,10 @@ class SafetyFilter:
             return False
         return not rows.lowest(u)[1] >= rows.error * sum([abs(u[j]) for j in self._unlimited])
 
-    def _sampled(
-        self, place: Place, x: list[float], points: np.ndarray | None, nominal: list[float]
-    ) -> Sampled:
+    def _sampled(self, place: Place, points: np.ndarray | None, nominal: list[float]) -> Sampled:
         """The same state again is the same sample, whose earlier commands may have acted."""
-        sent = self._sent if x == self._sample else None
-        return Sampled(place, x, points, nominal, self._inputs, sent)
+        sent = self._sent if place[4][: len(self.model.states)] == self._sample else None
+        return Sampled(place, points, nominal, self._inputs, sent)
 
     def _remember(self, x: list[float], u: list[float]) -> None:
         low, high = self._sent if x == self._sample else (u, u)

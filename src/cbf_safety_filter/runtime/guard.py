@@ -8,7 +8,8 @@ the `room` that is left of the link when the first command for this sample start
 So the link either does not fall, or cannot fall to zero.
 
 A second row, on psi' at the sample, stops the robot while some room is left. It is not needed for
-safety. Without it, a robot pressed into a corner would have no room to pay for the way out.
+safety. Without it, a robot pressed into a corner would have no room to pay for the way out. A link
+that does not bend, such as a limit on a speed, can be left for free, and keeps none.
 """
 
 from __future__ import annotations
@@ -63,9 +64,9 @@ class Guard:
         self._share = to_float(timing.guard_gain(model.timing) * loop.age)
         group_of = {row.link: g for g, (group, _) in enumerate(groups) for row in group.rows}
         group_of.pop(NO_LINK, None)
-        brakes = {g: k for g, (_, k) in enumerate(groups) if isinstance(k, Brake)}
+        kept = {k: timing.reserve_of(model, k, groups[g][1], loop.age) for k, g in group_of.items()}
         watched = [link.poly for link in group_of]
-        watched += [u for brake in brakes.values() for u in brake.inputs.values()]
+        watched += [part.signal for parts in kept.values() for part in parts.values()]
         self._reach = reach = Reach(model, watched, centre)
         ends = (zip(end, reach.inputs, strict=True) for end in (box.low, box.high))
         low, high = ([value if matters else 0.0 for value, matters in end] for end in ends)
@@ -82,14 +83,12 @@ class Guard:
         self._families = []
         for sensed in (False, True):
             if links := [link for link in group_of if link.poly.mentions(model.points) == sensed]:
-                members, owners = [], [brakes.get(group_of[link]) for link in links]
-                floors = [
-                    to_float(timing.ceiling(model, link, brake, loop.age)) if brake else 0.0
-                    for link, brake in zip(links, owners, strict=True)
-                ]
+                floors = [float(sum(r.most for r in kept[link].values())) for link in links]
                 screen = Screen(model, [link.poly for link in links], floors, reach.names, centre)
-                for link, brake in zip(links, owners, strict=True):
-                    bounds = LinkBounds(model, link, brake, about, reach, centre, screen.points)
+                members = []
+                for link in links:
+                    parts = list(kept[link].values())
+                    bounds = LinkBounds(model, link, parts, about, reach, centre, screen.points)
                     members.append((bounds, group_of[link]))
                 self._families.append((screen, members))
 
@@ -236,7 +235,7 @@ class Window:
             )
         check = [rates[line] * sign for line, sign in sides]
         check.append(rates[-1] + positive(allowed) / self._age)
-        spare = positive(room - _HOLD * bound.fall) * (self._share / self._age)
+        spare = positive(room - _HOLD * bound.bends * bound.fall) * (self._share / self._age)
         return check, [*bound.slopes[1:], bound.slopes[0] + spare]
 
     def _left(self, room: Any, rates: Any) -> Any:

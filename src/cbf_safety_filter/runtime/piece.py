@@ -31,19 +31,21 @@ _SPARE = 8
 """Rounding errors by which each row is tightened. One makes it certain. The rest keep a state that
 is driven at the boundary for ever from needing exact arithmetic at every step."""
 
-Place = tuple[float, "FloatPiece", Any, Rows]
-"""A piece as seen from a state: its margin, itself, the values of its links, and its rows."""
+Place = tuple[float, "FloatPiece", Any, Rows, list[float]]
+"""A piece as seen from a state: its margin, itself, its links' values, its rows, and that state."""
 
 
 class FloatPiece:
     """Links and rows are listed with the fixed ones first, then each sensed one for every point.
 
     Rows without an input are left out: they are proved on the set, and no command affects them.
+    For a piece that slides, a state is followed by its rest.
     """
 
     def __init__(self, model: Model, piece: Piece, index: int) -> None:
-        self.model, self.piece, self.index = model, piece, index
         claims = claims_of(model, piece)
+        self.piece, self.index = piece, index
+        self.model = model = claims.model
         self.groups = list(zip(claims.groups(), piece.arguments, strict=True))
         self.decay = claims.decay() if isinstance(claims, OldClaims) else None
         """For a sampled loop of format 1, its K."""
@@ -99,7 +101,7 @@ class FloatPiece:
         """Needs `timing`."""
         return Guard(self.model, self.groups, self.decay is None, self.centre)
 
-    def at(self, x: Sequence[float], points: np.ndarray | None) -> Place:
+    def at(self, x: list[float], points: np.ndarray | None) -> Place:
         split = self._split
         links: Any
         monomials, reach = self._fixed.monomials(x)
@@ -125,7 +127,7 @@ class FloatPiece:
             errors = ROUNDING * self.sizes(x, points)[0]
             links = self._with_exact_signs(np.array(links), errors, x, points)
             margin = float(links.min())
-        return margin, self, links, rows
+        return margin, self, links, rows, x
 
     def sizes(self, x: Sequence[float], points: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """For each entry of the links and of the rows, the sum of the sizes of its terms."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import linprog
 
-from ..core.certificate import Argument, BestCorner, Brake, Split, Witness
+from ..core.certificate import Argument, BestCorner, Brake, Reserved, Split, Witness
 from ..core.model import Model
 from ..core.obligations import Group
 from .evaluation import Centre, Table
@@ -40,6 +40,8 @@ class ProvedInputs:
 
     def _rule(self, group: Group, argument: Argument, inputs: Inputs) -> Rule:
         model, centre = self._model, self._centre
+        if isinstance(argument, Reserved):
+            return self._rule(group, argument.manoeuvre, inputs)
         if isinstance(argument, Witness | Brake):
             witness = Table(model, [argument.inputs[name] for name in group.inputs], centre)
             return lambda x, start: witness.floats(witness.monomials(x)[0])

@@ -31,17 +31,16 @@ _LP_ERROR = 1e-9
 
 class Recovery:
     def __init__(self, model: Model, inputs: Inputs, solver: Solver) -> None:
-        self._inputs, self._solver = inputs, solver
+        self._inputs, self._solver, self._states = inputs, solver, len(model.states)
         self._no_closer = NoCloser(model, inputs) if model.points else None
 
     def __call__(
         self,
         place: Place,
-        x: Sequence[float],
         points: np.ndarray | None,
         nominal: list[float],
     ) -> qp.Answer | None:
-        _, piece, links, given = place
+        _, piece, links, given, x = place
         count = 0 if points is None else len(points)
         rows = self._faded(piece, x, points, given.matrix)
         gives = piece.row_scales(count)  # how far a row yields per unit of violation; 0 is hard
@@ -52,7 +51,7 @@ class Recovery:
         of_intruder = np.concatenate((np.zeros(fixed, bool), *[intruding] * len(piece.sensed_rows)))
         soft = of_intruder.copy()
         soft[:fixed] = (links[:split] < 0).any()
-        keep_off = self._no_closer(x, points[intruding])
+        keep_off = self._no_closer(x[: self._states], points[intruding])
         if keep_off.size:
             others = np.hstack([rows[:, ~of_intruder], keep_off])
             u, broken = confirm(Rows(others), self._inputs, nominal)

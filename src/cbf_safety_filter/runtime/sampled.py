@@ -40,13 +40,12 @@ class Sampled:
     def __init__(
         self,
         place: Place,
-        x: list[float],
         points: np.ndarray | None,
         nominal: list[float],
         inputs: Inputs,
         sent: Span | None,
     ) -> None:
-        _, piece, _, self._rows = place
+        _, piece, _, self._rows, x = place
         self._piece, self._x, self._points = piece, x, points
         self._nominal, self._inputs = nominal, inputs
         self._windows = windows = piece.guard.windows(x, points, sent)

@@ -37,9 +37,11 @@ class Sight(NamedTuple):
 def sight(pieces: Sequence[FloatPiece], relations: Relations, loop: Loop) -> Sight | None:
     """None if there are no points, or they are not positions relative to some of the states."""
     sensing = [piece for piece in pieces if piece.sensed_links]
-    if not sensing or any(p.anchors != sensing[0].anchors or None in p.anchors for p in sensing):
-        return None
     searches = [_Search(piece, relations, loop) for piece in sensing]
+    if not sensing or any(s.anchors != searches[0].anchors for s in searches):
+        return None
+    if any(None in piece.anchors for piece in sensing):
+        return None
     given, speed = max(s.furthest() for s in searches), max(s.fastest() for s in searches)
     origin = tuple(sensing[0].model.states[i] for i in searches[0].anchors)
     return Sight(origin, given, speed, given + speed * loop.period if loop.period else given)
@@ -48,7 +50,10 @@ def sight(pieces: Sequence[FloatPiece], relations: Relations, loop: Loop) -> Sig
 class _Search:
     def __init__(self, piece: FloatPiece, relations: Relations, loop: Loop) -> None:
         self._piece, self._relations, self._loop = piece, relations, loop
-        self.anchors = [i for i in piece.anchors if i is not None]
+        states, slides = piece.model.states, piece.piece.slides
+        self._size = len(states) - len(slides)
+        stands_for = [*range(self._size), *map(states.index, slides)]
+        self.anchors = [stands_for[i] for i in piece.anchors if i is not None]
         self._random = np.random.default_rng(0)
 
     def furthest(self) -> float:
@@ -67,7 +72,7 @@ class _Search:
             late = shortfalls(self._piece, x.tolist(), here + offsets, *waiting)[1]
             # Behind a barrier with one side, a point is unsafe however far away it is.
             far = here + offsets * (_HORIZON / lengths[:, None])
-            late &= self._relations.safety.at_points(x.tolist(), far) >= 0
+            late &= self._relations.safety.at_points(x[: self._size].tolist(), far) >= 0
             found = np.where(late, lengths, 0.0)
             if found.max() > reach:
                 best = offsets[found.argmax()]
@@ -99,7 +104,7 @@ class _Search:
             step = moved * 10 ** random.uniform(-2, 0.5) * np.maximum(1.0, np.abs(x))
             for trial in (x + step / 3**n for n in range(4)):
                 held = np.abs(trial).max() < _HORIZON and piece.at(trial.tolist(), None)[0] > 0
-                if held and not self._relations.broken_assumptions(trial):
+                if held and not self._relations.broken_assumptions(trial[: self._size]):
                     break
             else:
                 trial = x

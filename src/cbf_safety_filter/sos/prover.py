@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,14 +11,16 @@ from fractions import Fraction
 import joblib
 
 from ..core.polynomial import Poly
-from ..core.proof import NEGATED_TARGET, Obligation, Proof, Term, confirms
-from .cones import Grading, require
+from ..core.proof import Obligation, Proof, Term, confirms
+from .approach import by_approach
+from .body_frame import by_body_frame
+from .cones import Grading
 from .deadline import Deadline, OutOfTime
 from .frames import framed
-from .program import Affine, Block, Program
-from .rationals import normalised, size
-from .rounding import solve_exactly
+from .identity import identity
+from .rationals import size
 from .solvers import TooLarge, solvers_for
+from .truncation import by_truncation
 from .views import Scope, View, views
 
 MOST_EFFORT = 3
@@ -45,7 +46,20 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
         if confirms(proof, obligation):
             return proof
     reason = "no sum-of-squares proof of the degrees tried"
+
+    def lemma(claim: Obligation, own: Scope = scope) -> Proof | None:
+        plain = replace(own, bounded=frozenset(), headings=(), approaches=())
+        found = prove(claim, plain, deadline, range(2))
+        return found if isinstance(found, Proof) else None
+
     try:
+        for proof in itertools.chain(
+            by_approach(obligation, scope, deadline, lemma),
+            by_body_frame(obligation, scope, lemma),
+            by_truncation(obligation, scope, deadline, lemma),
+        ):
+            if confirms(proof, obligation):
+                return proof
         for effort in efforts:
             deadline.remaining()
             for view, grading, products, power in _attempts(obligation, scope, effort):
@@ -53,7 +67,8 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
                     solvers_for([grading.gram_size])
                     if grading.gram_size > _GRAM_SIZES[effort]:
                         continue
-                    found = _attempt(obligation, view, grading, products, power, deadline)
+                    target = framed(obligation.target, view.frame)
+                    found = identity(target, view, grading, deadline, products, power)
                 except TooLarge as error:
                     reason = str(error)
                     continue
@@ -66,9 +81,9 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
 
 def prove_all(
     obligations: Sequence[Obligation], scope: Scope, deadline: Deadline, efforts: range
-) -> dict[str, Proof] | Open:
-    """Prove each, stopping at the first that stays open. Slow work goes to several processes."""
-    proofs: dict[str, Proof] = {}
+) -> tuple[list[Proof], Open | None]:
+    """The proofs up to the first that stays open. Slow work goes to several processes."""
+    proofs: list[Proof] = []
     started, left, parallel = time.process_time(), list(obligations), False
     while left:
         expected = (time.process_time() - started) / max(len(proofs), 1) * len(left)
@@ -78,12 +93,12 @@ def prove_all(
             results = joblib.Parallel(n_jobs=min(joblib.cpu_count(), 4))(tasks)
         else:
             results = [prove(left[0], scope, deadline, efforts)]
-        for obligation, result in zip(left, results, strict=False):
+        for result in results:
             if isinstance(result, Open):
-                return result
-            proofs[obligation.key] = result
+                return proofs, result
+            proofs.append(result)
         del left[: len(results)]
-    return proofs
+    return proofs, None
 
 
 def _evident(obligation: Obligation) -> Iterator[Proof]:
@@ -149,40 +164,3 @@ def _attempts(
             powers = (p for p in (2, 3) if 0 < p * target.degree <= degree)
             found += [(view, grading, True, power) for power in powers]
     yield from found
-
-
-def _attempt(
-    obligation: Obligation,
-    view: View,
-    grading: Grading,
-    products: bool,
-    power: int,
-    deadline: Deadline,
-) -> Proof | None:
-    """Solve tau*(-t)^power + cone + ideal = 0 for tau > 0, and divide by tau."""
-    negated = -framed(obligation.target, view.frame)
-    inequalities = {**view.inequalities, NEGATED_TARGET: negated}
-    factors = dict(
-        (replace(view, inequalities=inequalities) if products else view).factors(products)
-    )
-    if grading.degree - negated.degree >= 2 or power > 1:
-        factors[NEGATED_TARGET,] = normalised(negated)
-    equations = {j: normalised(e) for j, e in view.equations.items()}
-    program = Program()
-    lead = Block((NEGATED_TARGET,) * power, normalised(negated) ** power, ((),), essential=True)
-    multipliers = require(program, Affine(), factors, equations, grading, lead)
-    exact = solve_exactly(program, deadline)
-    if exact is None:
-        return None
-
-    def unscaled(term: Term, by: Fraction) -> Term:
-        by *= math.prod(size(inequalities[i]) for i in term.factors)
-        return replace(term, weights=tuple(weight / by for weight in term.weights))
-
-    tau = unscaled(exact.terms[0], Fraction(1)).sum_of_squares().constant
-    ideal = {
-        j: q.at(exact.unknowns) * (1 / tau / size(view.equations[j]))
-        for j, q in multipliers.items()
-    }
-    terms = tuple(unscaled(term, tau) for term in exact.terms[1:])
-    return Proof(terms, {j: q for j, q in ideal.items() if q}, power, view.frame)

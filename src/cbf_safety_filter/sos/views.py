@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -12,13 +12,29 @@ from functools import lru_cache
 from ..core import lifting, trigonometry
 from ..core.interval import Interval
 from ..core.polynomial import Monomial, Poly
-from ..core.proof import Frame, Obligation
+from ..core.proof import NEGATED_TARGET, Frame, Obligation
 from .cones import Factors
 from .frames import framed, scaling, without_idle_directions
 from .rationals import normalised
+from .reuse import Known
 
 _FEW = 8
 _BAND_ERRORS = (0.05, 5e-3, 1e-4, 1e-6)
+
+
+@dataclass(frozen=True)
+class Approach:
+    """A `distance` whose rate is a `speed` times `slope`, and why that slope is bounded.
+
+    With s = `slope` and d = `distance`, s^2 <= most*d, or s^2 <= most if there are no `parts`. Each
+    part is (w, p, g), with d = sum of w*p^2 and s = sum of w*p*g, and sum of w*g^2 <= most.
+    """
+
+    speed: str
+    distance: Poly
+    slope: Poly
+    most: Fraction
+    parts: tuple[tuple[Fraction, Poly, Poly], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -26,11 +42,18 @@ class Scope:
     """What the prover is told of the set: typical `ranges` of variables, and its angles.
 
     It only guides the search. A variable with no range gets one from its own bounds, if it has any.
+    Those in `bounded` stay near their `extent`; `bounds` remembers what was proved of that. Each of
+    `headings` is an angle, and the two states whose motion it turns.
     """
 
     ranges: Mapping[str, Interval] = field(default_factory=dict)
     angles: tuple[str, ...] = ()
     spans: Mapping[str, Interval] = field(default_factory=dict)
+    bounded: frozenset[str] = frozenset()
+    headings: tuple[tuple[str, str, str], ...] = ()
+    extent: Callable[[str], Interval] | None = None
+    approaches: tuple[Approach, ...] = ()
+    bounds: dict[str, Known | None] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -48,20 +71,26 @@ class View:
     roomy: bool = field(default=False, compare=False)
 
     def factors(self, products: bool) -> Factors:
-        """The inequalities, scaled, and products of two: of linear ones, or of all."""
+        """The inequalities, scaled, and products of two: of linear ones, or of all and a box."""
         single = {i: normalised(g) for i, g in self.inequalities.items()}
         ends = {i for box in self.boxes for i in box if single[i].variables <= self.minor}
         paired = [i for i, g in single.items() if i not in ends and (products or g.degree == 1)]
         pairs = [*self.boxes, *(itertools.combinations(paired, 2) if len(paired) <= _FEW else ())]
         found = {(i,): g for i, g in single.items() if products or i not in ends}
-        return found | {tuple(sorted((i, j))): single[i] * single[j] for i, j in pairs}
+        found |= {tuple(sorted((i, j))): single[i] * single[j] for i, j in pairs}
+        curved = [k for k in paired if single[k].degree > 1 and k != NEGATED_TARGET]
+        for (i, j), k in itertools.product(
+            self.boxes, curved if products and len(paired) <= _FEW + 2 else ()
+        ):
+            found[i, j, k] = single[i] * single[j] * single[k]
+        return found
 
 
 def views(
     obligation: Obligation, scope: Scope, effort: int, only_banded: bool = False
 ) -> Iterator[View]:
     """Views worth trying, with finer bounds on sines at a higher effort (0, 1, ...)."""
-    background = {p for angle in scope.angles for p in _angle_facts(angle, scope.spans.get(angle))}
+    background = background_of(scope)
     facts = {i: g for i, g in enumerate(obligation.inequalities) if g not in background}
     given = [e for e in obligation.equations if e not in background]
     seen = []
@@ -74,6 +103,11 @@ def views(
             if view not in seen:
                 seen.append(view)
                 yield view
+
+
+def background_of(scope: Scope) -> set[Poly]:
+    """The facts and equations about sines, from which a view picks its own."""
+    return {p for angle in scope.angles for p in _angle_facts(angle, scope.spans.get(angle))}
 
 
 def widest_view(obligation: Obligation, scope: Scope, effort: int) -> View:
@@ -126,7 +160,7 @@ def _view(
         span = scope.spans.get(angle)
         if span and effort is not None:
             for function in sorted(lifted):
-                near, error = _band(angle, span, function, effort)
+                near, error = band(angle, span, function, effort)
                 gap = Poly.variable(function) - near
                 usable |= {error + gap, error - gap}
                 bands[function] = near + Poly.variable(function) * error
@@ -147,7 +181,7 @@ def _view(
         if e in usable or (e and e not in background and e.variables <= names)
     }
     frame: Frame = tuple(bands.items())
-    boxes = _boxes({i: framed(g, frame) for i, g in inequalities.items()})
+    boxes = boxes_in({i: framed(g, frame) for i, g in inequalities.items()})
     polys = [obligation.target, *inequalities.values(), *equations.values()]
     used = lifting.used([*polys, *bands.values()])
     ranges = {n: r for n, r in scope.ranges.items() if n in used and n not in bands}
@@ -165,7 +199,7 @@ def _view(
     )
 
 
-def _boxes(inequalities: Mapping[int, Poly]) -> dict[str, tuple[Interval, tuple[int, int]]]:
+def boxes_in(inequalities: Mapping[int, Poly]) -> dict[str, tuple[Interval, tuple[int, int]]]:
     """For each variable with constant bounds on both sides: the tightest, and their numbers."""
     lows: dict[str, tuple[Fraction, int]] = {}
     highs: dict[str, tuple[Fraction, int]] = {}
@@ -185,7 +219,7 @@ def _boxes(inequalities: Mapping[int, Poly]) -> dict[str, tuple[Interval, tuple[
     }
 
 
-def _band(angle: str, span: Interval, function: str, effort: int) -> tuple[Poly, Fraction]:
+def band(angle: str, span: Interval, function: str, effort: int) -> tuple[Poly, Fraction]:
     """The lowest polynomial that is close enough for this effort."""
     allowed = _BAND_ERRORS[min(effort, len(_BAND_ERRORS) - 1)] * min(1.0, float(span.radius))
     options = [(p, error) for f, p, error in trigonometry.bands(angle, span) if f == function]

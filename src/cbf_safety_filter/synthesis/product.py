@@ -7,14 +7,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
+from ..core.certificate import Envelope
+from ..core.interval import Interval
 from ..core.model import Model
+from ..core.polynomial import Poly
 from .reduction import reduced
 from .search import NotApplicable, Search
 
 _MOST_PIECES = 8
+_MOST_RELATIONS = 100  # in a safe set that is searched for independent parts
 _SEARCHING = 0.75  # of the time that is left; the rest is for the proof on the whole model
 
 
@@ -30,20 +34,31 @@ def parts(model: Model) -> list[Model]:
     return found
 
 
-def run(search: Search, models: Sequence[Model], method: Callable[[Search], None]) -> None:
+def suits(search: Search) -> bool:
+    model = search.model
+    if len(model.safe) > _MOST_RELATIONS or (search.best and (model.points or search.has_enough)):
+        return False
+    return len(parts(model)) > 1
+
+
+def run(search: Search, method: Callable[[Search], None]) -> None:
+    models = parts(search.model)
     seconds = _SEARCHING * min(search.deadline.remaining(), search.seconds) / len(models)
     planned = 0.5 * search.seconds / len(models)
-    unions, methods = [], []
+    unions, methods, channels, inputs = [], [], dict[str, Interval](), dict[str, Poly]()
     for model in models:
         search.progress(f"product: the part with {', '.join(model.states)}")
         try:
-            best = search.within(model, seconds, planned, method)
+            best = search.within(model, seconds, planned, method, search.may_narrow)
         except NotApplicable as reasons:
             raise NotApplicable(
                 f"nothing holds for {', '.join(model.states)} ({reasons})"
             ) from None
         unions.append(best.certificate.pieces if best.certificate else ())
         methods.append(best.method or "")
+        if best.certificate and (envelope := best.certificate.envelope):
+            channels, inputs = {**channels, **envelope.channels}, {**inputs, **envelope.inputs}
+    search.narrow(Envelope(channels, inputs) if channels else None)
     if math.prod(map(len, unions)) > _MOST_PIECES:
         unions = [union[:1] for union in unions]  # the first piece is the largest
     proved = (search.adopt(*pieces) for pieces in itertools.product(*unions))

@@ -16,8 +16,8 @@ from ..core.certificate import Piece
 from ..core.checker import holds
 from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly
+from ..numerics.region import Region
 from ..sos.deadline import OutOfTime
-from ..verification.region import Region
 from .search import NotApplicable, Search
 
 _MOST_ROOMS = 200
@@ -25,18 +25,21 @@ _SEARCHING = 0.7  # of the time that is left; the rest is for the proofs on the 
 
 
 def run(search: Search, method: Callable[[Search], None]) -> None:
-    whole, pieces, methods, reasons = search.problem.model, list[Piece](), [], []
+    pieces, methods, reasons = list[Piece](), [], []
     found = rooms(search)
     seconds = _SEARCHING * min(search.deadline.remaining(), search.seconds) / len(found)
     with suppress(OutOfTime):
         for number, safe in enumerate(found, start=1):
             search.progress(f"part {number} of {len(found)} of the safe set")
-            room = _room(whole, safe)
+            room, planned = _room(search.whole, safe), 0.5 * search.seconds / len(found)
             try:
-                part = search.within(room, seconds, 0.5 * search.seconds / len(found), method)
+                part = search.within(
+                    room, seconds, planned, method, search.may_narrow and not pieces
+                )
             except NotApplicable as reason:
                 reasons.append(str(reason))
                 continue
+            search.narrow(part.certificate.envelope if part.certificate else None)
             pieces += filter(
                 None, map(search.adopt, part.certificate.pieces if part.certificate else ())
             )

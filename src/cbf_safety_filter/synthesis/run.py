@@ -13,10 +13,19 @@ from ..outcome import Outcome, Verdict
 from ..sos.deadline import OutOfTime
 from ..sos.solvers import TooLarge
 from ..specification import Problem
-from ..verification.advice import faster_loop
-from ..verification.verdict import Progress
-from ..verification.wording import state_text
-from . import auto, compact, constraints, descent, growth, half_spaces, rooms
+from ..verification import Progress, faster_loop, state_text
+from . import auto, rooms
+from .methods import (
+    brake,
+    circle,
+    compact,
+    constraints,
+    descent,
+    full_force,
+    growth,
+    half_spaces,
+    settle,
+)
 from .search import NotApplicable, Search
 
 BUDGET = 50.0  # seconds, once something has been proved
@@ -34,6 +43,10 @@ _METHODS: dict[str, Callable[[Search], None]] = {
     "half-spaces": half_spaces.run,
     "constraints": constraints.run,
     "growth": growth.run,
+    "brake": brake.run,
+    "full-force": full_force.run,
+    "circle": circle.run,
+    "settle": settle.run,
 }
 
 
@@ -54,7 +67,7 @@ def synthesize(problem: Problem, progress: Progress, advise: bool = True) -> Out
         method = _METHODS[options.method]
         if problem.model.choices:
             if options.method == "auto":
-                auto.with_given_barriers(search)
+                auto.run(search, auto.FIRST)
             rooms.run(search, method)
         else:
             method(search)

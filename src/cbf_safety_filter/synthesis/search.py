@@ -12,28 +12,37 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.barrier import Barrier, links
-from ..core.certificate import Certificate, Piece, Witness
-from ..core.checker import holds
+from ..core.barrier import Barrier
+from ..core.certificate import Certificate, Envelope, Piece
 from ..core.model import Model
 from ..core.polynomial import Poly
-from ..core.proof import Proof
+from ..core.variants import enveloped
+from ..numerics.chart import Chart, natural_chart
+from ..numerics.region import Region
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..sos.rationals import significant
+from ..sos.reuse import Library
 from ..specification import Problem
-from ..verification.chart import Chart, natural_chart
-from ..verification.counterexample import infeasible_state, unsafe_state
-from ..verification.gains import round_gain
-from ..verification.manoeuvres import has_manoeuvre
-from ..verification.pieces import PieceProver, Unproved, region_of
-from ..verification.region import Region
-from ..verification.verdict import Progress, accepted
+from ..verification import (
+    Progress,
+    Unproved,
+    accepted,
+    has_manoeuvre,
+    infeasible_state,
+    region_of,
+    round_gain,
+    unsafe_state,
+)
+from .plan import Plan
 from .reduction import reduced
-from .volume import WINDOW, volume
+from .selection import WORTH_A_PIECE, Found, Selection, missed_by
+from .structure import positions
 
 _GAIN_TIMES_AGE = 2  # more leaves a late manoeuvre more slack, but stops the robot harder
-_WORTH_A_PIECE = 1.03  # a union must be this much larger than it is without the piece
+_FAR = 20  # natural units: a position past this says that the set has no end, and not its size
+_ENOUGH = 0.97  # of the safe set: no method could add much
+_ENOUGH_UNLIMITED = 0.9  # growth would win the rest with inputs too large to hold for a sample
 
 
 class NotApplicable(Exception):
@@ -46,15 +55,6 @@ class Guess:
 
     b: Poly
     witness: Mapping[str, Poly]
-
-
-@dataclass(frozen=True)
-class Found:
-    """A proved union of pieces, with its sets in the reduced model."""
-
-    method: str
-    pieces: tuple[Piece, ...]
-    regions: tuple[Region, ...]
 
 
 class Search:
@@ -83,9 +83,14 @@ class Search:
         self.reasons: list[str] = []  # why a method did not apply
         self.obstacles: list[str] = []  # why a guess was not proved
         self.notes: list[str] = []  # for the verdict, if a set is proved
-        self._best_size = 0.0
-        self._found: list[Found] = []
-        self._earlier: dict[str, list[Proof]] = {}
+        self.finished: set[Callable[[Search], None]] = set()  # the methods that came to an end
+        self.is_thorough = self.may_narrow = True
+        self.envelope: Envelope | None = None
+        self.whole = problem.model
+        """What pieces are proved on: the problem's model, within the envelope."""
+        self.chosen: list[Found] = []
+        """The best union so far. It is `best` if it holds every state under `contains`."""
+        self._selection, self._library = Selection(self.safe), Library()
 
     @property
     def deadline(self) -> Deadline:
@@ -109,32 +114,37 @@ class Search:
             return min(gain, significant(_GAIN_TIMES_AGE / self.model.timing.age, 1))
         return gain
 
-    @cached_property
-    def window(self) -> np.ndarray:
-        return np.where(self.safe.unbounded, 2 * WINDOW, 1e3)
-
     @property
     def share(self) -> float:
         """The part of the safe set that the best set covers."""
         return self._best_size / (self.size([self.safe]) or math.inf)
 
+    @property
+    def has_enough(self) -> bool:
+        enough = _ENOUGH if all(k.box for k in self.model.inputs.values()) else _ENOUGH_UNLIMITED
+        return self.best is not None and self.share >= enough
+
+    @property
+    def _best_size(self) -> float:
+        return self._selection.size_of(self.chosen) if self.best else 0.0
+
     def region(self, barriers: tuple[Barrier, ...]) -> Region:
         return region_of(self.model, barriers, self.chart)
 
     def size(self, regions: Sequence[Region]) -> float:
-        return volume(regions, self.window)
+        return self._selection.size(regions)
 
     def covers(self, z: np.ndarray) -> bool:
         """Whether a piece proved so far holds the point."""
-        return any(region.holds(z[None])[0] for found in self._found for region in found.regions)
+        return any(region.holds(z[None])[0] for region in self._selection.regions)
 
     def is_gain(self, barriers: tuple[Barrier, ...]) -> bool:
         """Whether a piece, if proved, would improve on the best set: alone or in a union."""
         region = self.region(barriers)
         if not self.best or region.inner is None:
             return True
-        together = self.size([region, *(r for found in self._found for r in found.regions)])
-        return self.size([region]) > self._best_size or together > _WORTH_A_PIECE * self._best_size
+        best, together = self._best_size, self.size([region, *self._selection.regions])
+        return self.size([region]) > best or together > WORTH_A_PIECE * best
 
     def plausible(self, barriers: tuple[Barrier, ...]) -> bool:
         """A quick numerical test of the three claims, to spare hopeless proofs."""
@@ -151,12 +161,11 @@ class Search:
         hint: Mapping[str, Poly] | None = None,
         efforts: int = 2,
     ) -> Piece | None:
-        model = self.problem.model
-        chart = natural_chart(model, [link.poly for link in links(model, barriers)])
-        region = region_of(model, barriers, chart.with_ranges(self.chart.ranges))
-        prover = PieceProver(model, region, self.deadline, range(efforts), hint, self._earlier)
+        return self.proved(Plan(barriers, hint), efforts)
+
+    def proved(self, plan: Plan, efforts: int = 2) -> Piece | None:
         try:
-            return prover.prove(barriers)
+            return plan.proved(self.whole, self.chart, self.deadline, efforts, self._library)
         except Unproved as failure:
             self.deadline.remaining()
             self.obstacles.append(
@@ -165,7 +174,12 @@ class Search:
             return None
 
     def within(
-        self, model: Model, seconds: float, planned: float, method: Callable[[Search], None]
+        self,
+        model: Model,
+        seconds: float,
+        planned: float,
+        method: Callable[[Search], None],
+        may_narrow: bool = True,
     ) -> Outcome:
         """The best that a method proves for a part of the problem. Raises NotApplicable.
 
@@ -175,6 +189,11 @@ class Search:
         options = replace(self.options, fixed_points=(), feedback=())
         last_chance = self.deadline.remaining()
         part = Search(Problem(model, (), options), seconds, last_chance, lambda _: None, planned)
+        part._library, part.is_thorough, part.may_narrow = (
+            self._library,
+            self.is_thorough,
+            may_narrow,
+        )
         with suppress(OutOfTime):
             method(part)
         if part.best is None:
@@ -183,11 +202,20 @@ class Search:
 
     def adopt(self, *pieces: Piece) -> Piece | None:
         """Prove on the whole problem the intersection of pieces that hold for parts of it."""
-        for key, proof in (pair for piece in pieces for pair in piece.proofs.items()):
-            self._earlier.setdefault(key, []).insert(0, proof)
-        witnesses = [a for piece in pieces for a in piece.arguments if isinstance(a, Witness)]
-        hint = {name: u for witness in witnesses for name, u in witness.inputs.items()}
-        return self.prove(tuple(b for piece in pieces for b in piece.barriers), hint)
+        return self.proved(Plan.joining(pieces))
+
+    def narrow(self, envelope: Envelope | None) -> None:
+        """Go on with only those commands. What has been proved for all of them is given up."""
+        if envelope:
+            self.envelope, self.whole = envelope, enveloped(self.problem.model, envelope)
+            self.may_narrow = False
+            self.forget()
+
+    def offer_all(self, method: str, plans: Sequence[Plan]) -> None:
+        """Prove pieces that belong together. Raises NotApplicable if none holds."""
+        pieces = filter(None, map(self.proved, plans))
+        if not [self.keep(method, (piece,), whole=True) for piece in pieces]:
+            raise NotApplicable(f"the barriers of `{method}` could not be proved")
 
     def offer(
         self,
@@ -202,63 +230,49 @@ class Search:
             self.keep(method, (piece,))
         return piece is not None
 
-    def keep(self, method: str, pieces: tuple[Piece, ...]) -> None:
-        """Add proved pieces, and bring `best` up to date."""
-        regions = tuple(self.region(piece.barriers) for piece in pieces)
-        self._found.append(Found(method, pieces, regions))
-        chosen, size = self._selection()
-        if not chosen:
-            self.obstacles.append("the sets that were proved miss a state under `contains`")
-        elif size > self._best_size or not self.best:
-            self._publish(chosen, size)
+    def keep(self, method: str, pieces: tuple[Piece, ...], whole: bool = False) -> None:
+        """Add proved pieces, and bring `best` up to date.
+
+        With `whole`, they join that method's last ones, whether or not they add to the volume.
+        """
+        selection, before = self._selection, self.chosen if self.best else []
+        if joins := whole and bool(selection.found) and selection.found[-1].method == method:
+            pieces = (*selection.found.pop().pieces, *pieces)
+        selection.found.append(Found(method, pieces, self.whole, self.safe))
+        chosen = selection.best()
+        if missed_by(chosen, self.whole):
+            self.chosen = before or chosen
+        elif joins or not before or selection.size_of(chosen) > selection.size_of(before):
+            self._publish(chosen)
 
     def forget(self) -> None:
         """Let the next pieces replace the best set, even if they are no larger."""
-        self._found, self._best_size = [], 0.0
+        self._selection.found, self.chosen = [], []
 
-    def _selection(self) -> tuple[list[Found], float]:
-        """Greedily, first for the states under `contains` and then for volume."""
-        chosen: list[Found] = []
-        score = (0, 0.0)
-        while rest := [found for found in self._found if not any(found is c for c in chosen)]:
-            scores = [self._score([*chosen, found]) for found in rest]
-            held, size = max(scores)
-            if chosen and held == score[0] and size <= _WORTH_A_PIECE * score[1]:
-                break
-            chosen.append(rest[scores.index((held, size))])
-            score = (held, size)
-        return (chosen if score[0] == len(self.model.contains) else []), score[1]
+    def outcome(self, chosen: Sequence[Found], model: Model) -> Outcome:
+        """The checker's verdict on a union."""
+        pieces = tuple(piece for found in chosen for piece in found.pieces)
+        outcome = accepted(Certificate(model, pieces, self.envelope))
+        return replace(outcome, method=", ".join(dict.fromkeys(found.method for found in chosen)))
 
-    def _score(self, union: Sequence[Found]) -> tuple[int, float]:
-        chains = [links(self.model, piece.barriers) for found in union for piece in found.pieces]
-        held = sum(any(holds(self.model, c, x) for c in chains) for x in self.model.contains)
-        return held, self.size([region for found in union for region in found.regions])
-
-    def _publish(self, chosen: Sequence[Found], size: float) -> None:
-        model = self.problem.model
-        pieces = [piece for found in chosen for piece in found.pieces]
-        outcome = accepted(Certificate(model, tuple(pieces)))
+    def _publish(self, chosen: list[Found]) -> None:
+        outcome = self.outcome(chosen, self.problem.model)
         if outcome.verdict is not Verdict.PROVED:
             self.obstacles.append(outcome.reason)
             return
-        regions = [region for found in chosen for region in found.regions]
-        whole = self.model.states == model.states and not (model.points or self.safe.equations)
-        estimate = None
-        if whole and not any(region.unbounded.any() for region in regions):
-            unit = math.prod(float(span.radius) for span in self.chart.ranges.values())
-            estimate = volume(regions, np.full(len(model.states), np.inf)) * unit
-        method = ", ".join(dict.fromkeys(found.method for found in chosen))
-        self.best, self._best_size = replace(outcome, volume=estimate, method=method), size
-        self.progress(
-            f"{method}: proved a set" + (f" of volume {estimate:.4g}" if estimate else "")
-        )
+        self.best, self.chosen = outcome, chosen
+        estimate = self._selection.volume(chosen, self.problem.model)
+        self.best = replace(outcome, volume=estimate)
+        volume = f" of volume {estimate:.4g}" if estimate else ""
+        self.progress(f"{outcome.method}: proved a set{volume}")
 
 
 def _safe_chart(model: Model) -> Chart:
     """Natural units, made to fit the safe set and the states under `contains`."""
-    hints = []
+    hints, plain, places = [], natural_chart(model, model.safe_polys).ranges, positions(model)
     for x in model.states:
-        values = [state[x] for state in model.contains]
+        far = plain[x].radius * _FAR if x in places else math.inf
+        values = [state[x] for state in model.contains if abs(state[x] - plain[x].middle) < far]
         if values and (spread := max(values) - min(values)):
             hints.append(4 * spread**2 - (Poly.variable(x) - (max(values) + min(values)) / 2) ** 2)
     safe = [relation.poly for relation in model.safe]

@@ -1,1 +1,33 @@
-"""From given barriers to a verdict: an exact proof, a confirmed counterexample, or unknown."""
+"""From given barriers to a verdict: an exact proof, a confirmed counterexample, or unknown.
+
+Synthesis uses the names below, and no others.
+"""
+
+from .advice import faster_loop
+from .brakes import brake_for
+from .counterexample import infeasible_state, unsafe_state
+from .drift import Drift
+from .gains import round_gain, with_gains
+from .manoeuvres import has_manoeuvre
+from .pieces import PieceProver, Unproved, region_of
+from .verdict import Progress, Refuted, accepted, prove_union
+from .wording import state_text
+
+__all__ = [
+    "Drift",
+    "PieceProver",
+    "Progress",
+    "Refuted",
+    "Unproved",
+    "accepted",
+    "brake_for",
+    "faster_loop",
+    "has_manoeuvre",
+    "infeasible_state",
+    "prove_union",
+    "region_of",
+    "round_gain",
+    "state_text",
+    "unsafe_state",
+    "with_gains",
+]

@@ -8,16 +8,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import GAIN_VARIABLE, NO_LINK
-from ..core.certificate import Brake
+from ..core.barrier import GAIN_VARIABLE, NO_LINK, Row
+from ..core.certificate import Argument, Brake, Witness
 from ..core.errors import InvalidCertificate
 from ..core.model import RESERVED
 from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
 from ..core.timing import free_flow, reserves
+from ..numerics.region import Region
 from ..sos.rationals import row_reduced, significant
 from .drift import PADDING, Drift
-from .region import Region
 from .witness import plausible
 
 _HARDER = (1, Fraction(11, 10), Fraction(3, 2))  # than a chain's gain expects
@@ -27,7 +27,7 @@ _SHARES = (0.97, 0.7, 0.4, 0.2, 0.1)  # of the hardest brake that the limits all
 def brakes(drift: Drift, group: Group) -> Iterator[Brake]:
     """Those that meet the rows in continuous time, with estimates of their bounds."""
     for inputs in feedbacks(drift.claims, drift.region, group):
-        yield from _with_bounds(drift, group, inputs)
+        yield from with_bounds(drift, group, inputs)
 
 
 def feedbacks(claims: Claims, region: Region, group: Group) -> Iterator[dict[str, Poly]]:
@@ -82,7 +82,16 @@ def _hardest(region: Region, hold: Mapping[str, Poly], slope: Mapping[str, Poly]
     return most
 
 
-def _with_bounds(drift: Drift, group: Group, inputs: Mapping[str, Poly]) -> Iterator[Brake]:
+def brake_for(drift: Drift, group: Group, first: Argument) -> Brake | None:
+    """A witness with the bounds of a brake; or a brake with the effects on these links."""
+    if not isinstance(first, Witness | Brake) or not plausible(first.inputs, group, drift.region):
+        return None
+    if isinstance(first, Brake):
+        return _with_effects(drift, group, first)
+    return next(with_bounds(drift, group, first.inputs), None)
+
+
+def with_bounds(drift: Drift, group: Group, inputs: Mapping[str, Poly]) -> Iterator[Brake]:
     model = drift.region.model
     feedbacks = {name: k for name, k in inputs.items() if free_flow(model, k)}
     lag, response = {}, {}
@@ -109,9 +118,11 @@ def _with_effects(drift: Drift, group: Group, brake: Brake) -> Brake | None:
     """Larger effects widen the layer in which they must hold, so they are raised until they do."""
     kept = reserves(drift.region.model, brake, drift.claims.age)
     effects: list[dict[str, Fraction]] = [{} for _ in drift.claims.piece.barriers]
+    steered = [row for row in group.rows if row.link is not NO_LINK]
+    tight = {row.link.barrier for row in steered if not _has_slack(drift, row, brake)}
     for _ in range(8):
         settled = True
-        for row in (row for row in group.rows if row.link is not NO_LINK):
+        for row in (row for row in steered if row.link.barrier in tight):
             own = effects[row.link.barrier]
             layer = (
                 2 * sum(effect * kept[name].most for name, effect in own.items()) - row.link.poly
@@ -126,5 +137,19 @@ def _with_effects(drift: Drift, group: Group, brake: Brake) -> Brake | None:
                         )
                         own[name], settled = padded or Fraction(1, 10**6), False
         if settled:
-            return replace(brake, effects=tuple(effects))
+            spared = {row.link.barrier for row in steered} - tight
+            return replace(
+                brake, effects=(*(None if i in spared else e for i, e in enumerate(effects)),)
+            )
     return None
+
+
+def _has_slack(drift: Drift, row: Row, brake: Brake) -> bool:
+    """Whether a limit on the speeds alone is kept by a late brake, with no reserve."""
+    model = drift.region.model
+    if not all(model.dynamics[x].mentions(model.inputs) for x in model.states_in(row.link.poly)):
+        return False
+    late = drift.claims.feasibility(
+        "", Group(tuple(brake.inputs), (row,)), Witness(brake.inputs, brake.lag)
+    )
+    return all(drift.most(-o.target) < 0 for o in late if " row " in o.key)

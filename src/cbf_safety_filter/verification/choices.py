@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core import limits
 from ..core.model import Choice
-from .region import Region
+from ..numerics.region import Region
 
 
 def covers(choice: Choice, region: Region) -> Iterator[tuple[int, ...]]:

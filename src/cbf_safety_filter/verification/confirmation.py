@@ -12,9 +12,9 @@ import scipy.linalg
 from ..core.interval import Interval
 from ..core.model import Model
 from ..core.polynomial import Poly
+from ..numerics.chart import Chart
+from ..numerics.functions import Functions
 from ..sos.rationals import coefficient_rows, row_reduced
-from .chart import Chart
-from .functions import Functions
 
 Point = dict[str, Fraction]
 _BOX = Fraction(1, 10**22)  # half-width of the box in Krawczyk's test, in units of the chart

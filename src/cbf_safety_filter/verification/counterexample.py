@@ -19,11 +19,11 @@ from ..core.interval import Interval
 from ..core.model import RESERVED, Choice, Model
 from ..core.obligations import Group, groups
 from ..core.polynomial import Poly
+from ..numerics.functions import Functions, deepest
+from ..numerics.region import Region
 from ..sos.deadline import Deadline
 from . import wording
 from .confirmation import Point, System, confirmed, independent
-from .functions import Functions, deepest
-from .region import Region
 
 ROUNDED = 1e-9  # far above the relative error of an irrational limit in a model
 _SEARCHES = 12  # local searches from each pool of samples

@@ -19,8 +19,8 @@ from ..core.model import RESERVED, Model
 from ..core.polynomial import Poly
 from ..core.proof import Obligation
 from ..core.timing import SampledClaims, free_flow
+from ..numerics.region import Region
 from ..sos.rationals import significant, size
-from .region import Region
 
 PADDING = 1.03
 """Of a bound over its estimate. More makes it easier to prove, and leaves the rows less slack."""

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from ..core.certificate import Argument, BestCorner, Farkas, Split, Witness
 from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
+from ..numerics.region import Region
 from ..sos.deadline import Deadline
 from ..sos.solvers import TooLarge
 from ..sos.views import Scope
 from .brakes import feedbacks
 from .partition import cuts, partition
-from .region import Region
 from .witness import plain_witnesses, plausible, search_witness
 
 

@@ -13,12 +13,12 @@ from ..core.model import Model
 from ..core.obligations import Group
 from ..core.polynomial import Poly
 from ..core.timing import SampledClaims
+from ..numerics.region import Region
 from ..sos.deadline import Deadline
-from .brakes import brakes
+from .brakes import brakes, with_bounds
 from .drift import Drift
 from .fitting import fitted_witness
 from .partition import faults, partition, probes
-from .region import Region
 from .witness import plain_witnesses, plausible
 
 _REPAIRS = 6
@@ -39,6 +39,8 @@ def manoeuvres(
             not witness.lag or drift.seems_true(drift.claims.feasibility("", group, witness))
         ):
             yield witness
+    if hint and hint.keys() >= set(group.inputs) and plausible(guesses[-1], group, region):
+        yield from with_bounds(drift, group, guesses[-1])
     z = probes(group, region) if drift.thorough else region.points[::2]
     yield from _fitted(drift, group, (0, 1), z, deadline)
     pointwise = any(row.poly.mentions(model.points) for row in group.rows)

@@ -18,12 +18,12 @@ from ..core.barrier import NO_LINK, Link
 from ..core.certificate import Argument, Split, Witness
 from ..core.obligations import Group
 from ..core.polynomial import Poly
+from ..numerics.functions import deepest, highest
+from ..numerics.region import Region
 from ..sos.deadline import Deadline
 from ..sos.rationals import normalised, significant
 from .drift import PADDING, Drift
 from .fitting import fitted_cut
-from .functions import deepest, highest
-from .region import Region
 from .witness import resting_witness
 
 _DEPTH = 4

@@ -2,33 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ..core.barrier import Barrier, links
-from ..core.certificate import Argument, Piece, Split, Witness
+from ..core.certificate import Argument, Brake, Piece, Reserved, Split, Witness
 from ..core.checker import claims_of, holds
 from ..core.errors import InvalidCertificate
 from ..core.model import Model
 from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
-from ..core.proof import Obligation, Proof, confirms
+from ..core.proof import Obligation, Proof
 from ..core.timing import SampledClaims
+from ..numerics.chart import Chart, natural_chart
+from ..numerics.region import Region
 from ..sos.deadline import Deadline
 from ..sos.prover import MOST_EFFORT, Open, prove_all
-from ..sos.views import Scope
-from .chart import Chart, natural_chart
+from ..sos.reuse import Library
+from ..sos.views import Approach, Scope
 from .choices import covers
 from .confirmation import System, confirmed
 from .drift import Drift
 from .feasibility import arguments
 from .manoeuvres import manoeuvres
-from .region import Region
 from .wording import row_name
 
 _NO_ZEROS = "Exclude its zeros with a barrier or `assume`, or write a distance as its square"
-_SMALL_PROOF = 16  # monomials: quicker to test again than to search for
 
 
 class Unproved(Exception):
@@ -51,7 +51,8 @@ def region_of(model: Model, barriers: tuple[Barrier, ...], chart: Chart | None =
 class PieceProver:
     """`hint` is a witness that the caller expects to work. In continuous time no other is tried.
 
-    `earlier` collects proofs by key. Pieces that are alike share many, so they are tried first.
+    `given` has arguments that the caller has worked out; a group that has one gets no other.
+    `earlier` collects proofs. Pieces that are alike share many, so they are tried first.
     """
 
     model: Model
@@ -59,7 +60,9 @@ class PieceProver:
     deadline: Deadline
     efforts: range = range(MOST_EFFORT + 1)
     hint: Mapping[str, Poly] | None = None
-    earlier: dict[str, list[Proof]] = field(default_factory=dict)
+    earlier: Library = field(default_factory=Library)
+    given: Sequence[Argument] = ()
+    approaches: tuple[Approach, ...] = ()
     _proofs: dict[str, Proof] = field(default_factory=dict)
     _scope: Scope = field(default_factory=Scope)
 
@@ -73,7 +76,7 @@ class PieceProver:
     def _prove(self, barriers: tuple[Barrier, ...]) -> Piece:
         model = self.model
         piece = Piece(barriers, self._inside(barriers))
-        self._proofs, self._scope = {}, self.region.scope({})
+        self._proofs, self._scope = {}, replace(self.region.scope({}), approaches=self.approaches)
         self._need(Claims(model, piece).gains(), Scope(), "Use a gain such as `2` or `s + s^3`")
         piece = self._with_spans(piece)
         claims = claims_of(model, piece)
@@ -95,19 +98,15 @@ class PieceProver:
     ) -> Open | None:
         unproved = []
         for obligation in obligations:
-            known = self.earlier.get(obligation.key, ())
-            if proof := next((p for p in known if confirms(p, obligation)), None):
+            if proof := self.earlier.proof_of(obligation):
                 self._proofs[obligation.key] = proof
             else:
                 unproved.append(obligation)
-        result = prove_all(unproved, scope or self._scope, self.deadline, efforts)
-        if isinstance(result, Open):
-            return result
-        self._proofs.update(result)
-        for key, proof in result.items():
-            if sum(len(term.basis) for term in proof.terms) <= _SMALL_PROOF:
-                self.earlier.setdefault(key, []).append(proof)
-        return None
+        found, failure = prove_all(unproved, scope or self._scope, self.deadline, efforts)
+        for obligation, proof in zip(unproved, found, strict=False):
+            self._proofs[obligation.key] = proof
+            self.earlier.add(obligation, proof)
+        return failure
 
     def _need(
         self, obligations: Iterable[Obligation], scope: Scope | None = None, advice: str = ""
@@ -171,6 +170,10 @@ class PieceProver:
         raise Unproved(_open_rows(claims, group, reason), is_final=not tried)
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
+        for argument in self.given:
+            if inputs_of(argument) == set(group.inputs):
+                self._need(claims.feasibility(key, group, argument))
+                return argument
         if isinstance(claims, SampledClaims):
             return self._manoeuvre(claims, key, group)
         if self.hint and self.hint.keys() >= set(group.inputs):
@@ -197,6 +200,13 @@ class PieceProver:
                 if self.deadline.passed:
                     raise Unproved(_open_rows(claims, group, reason))
         raise Unproved(_open_rows(claims, group, reason))
+
+
+def inputs_of(argument: Argument) -> set[str]:
+    """The inputs that an argument gives values for."""
+    if isinstance(argument, Split | Reserved):
+        return inputs_of(argument.above if isinstance(argument, Split) else argument.manoeuvre)
+    return set(argument.inputs) if isinstance(argument, Witness | Brake) else set()
 
 
 def _open_rows(claims: Claims, group: Group, reason: str) -> str:

@@ -13,16 +13,16 @@ from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
 from ..core.interval import Interval
 from ..core.model import Model, Timing
+from ..numerics.chart import natural_chart
+from ..numerics.region import Region
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
 from .advice import capped_gains, faster_loop, other_gains
-from .chart import natural_chart
 from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
 from .manoeuvres import has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
-from .region import Region
 from .wording import number, state_text
 
 Progress = Callable[[str], None]

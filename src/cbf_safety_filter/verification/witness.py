@@ -10,6 +10,8 @@ from ..core.certificate import Witness
 from ..core.model import Model
 from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
+from ..numerics.chart import Chart
+from ..numerics.region import Region
 from ..sos.cones import Grading, as_polys, monomials, require
 from ..sos.deadline import Deadline
 from ..sos.frames import framed
@@ -17,8 +19,6 @@ from ..sos.program import Affine, Program
 from ..sos.rationals import coefficient_rows, normalised, row_reduced, size
 from ..sos.rounding import solve_exactly
 from ..sos.views import Scope, widest_view
-from .chart import Chart
-from .region import Region
 
 _GRAM_SIZE = 70
 

@@ -32,6 +32,7 @@ class Region:
         self.equations = [r.poly for r in model.assume if r.equation]
         self.above = self.functions(self.inequalities)
         self.level = self.functions(self.equations)
+        self._extents: dict[str, Interval] = {}
 
     def functions(self, polys: Sequence[Poly], scale: bool = True) -> Functions:
         return Functions(self.model, self.chart, polys, scale)
@@ -192,6 +193,18 @@ class Region:
         pad = significant(max(high - low, 1e-6) / 100, 1)
         return Interval((Fraction(low) // pad - 1) * pad, (Fraction(high) // pad + 2) * pad)
 
+    def extent(self, name: str) -> Interval:
+        """The range of a bounded variable, to a hundredth of itself."""
+        if name not in self._extents:
+            x = Poly.variable(name)
+            low, high = -self.maximum(-x), self.maximum(x)
+            unit = significant(max(high - low, 1e-9) / 200, 1)
+            middle = round(Fraction((low + high) / 2) / unit) * unit
+            self._extents[name] = Interval.of(middle).widened(
+                (Fraction(high - low) / 2 // unit + 2) * unit
+            )
+        return self._extents[name]
+
     def fitted_ranges(self, names: Sequence[str]) -> dict[str, Interval]:
         """A round range for each variable, from its spread over the samples."""
         plain = [name in self.chart.ranges for name in names]
@@ -216,4 +229,17 @@ class Region:
         polys += [*map(Poly.variable, model.lifts), *model.safe_polys]
         angles = model.angles(polys)
         names = [*self.chart.ranges, *map(sine, angles), *map(cosine, angles), *model.lifts]
-        return Scope(self.fitted_ranges(names), tuple(angles), spans)
+        free = {name for name, far in zip(self.chart.names, self.unbounded, strict=True) if far}
+        bounded = (n for n in names if free.isdisjoint(model.behind([Poly.variable(n)])))
+        turned = {
+            a: [x for x in model.states if a in model.angles([model.dynamics[x]])] for a in angles
+        }
+        headings = tuple((a, xy[0], xy[1]) for a, xy in turned.items() if len(xy) == 2)
+        return Scope(
+            self.fitted_ranges(names),
+            tuple(angles),
+            spans,
+            frozenset(bounded),
+            headings,
+            self.extent,
+        )

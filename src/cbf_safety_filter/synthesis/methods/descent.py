@@ -11,23 +11,32 @@ import itertools
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from ..core.barrier import Barrier, linear_gain, relative_degree
-from ..core.model import Model
-from ..core.polynomial import Poly
-from ..sos.cones import as_polys, monomials
-from ..sos.rationals import coefficient_rows, dyadic, null_space
-from .alternation import Alternation, Design
-from .ellipsoid import ellipsoids
-from .enlargement import enlarged
-from .fixed_points import fixed_points, stabilisable_points
-from .search import NotApplicable, Search
-from .surrogate import surrogate
+from ...core.barrier import Barrier, linear_gain, relative_degree
+from ...core.model import Model
+from ...core.polynomial import Poly
+from ...sos.cones import as_polys, monomials
+from ...sos.rationals import coefficient_rows, dyadic, null_space
+from .. import structure
+from ..design.alternation import Alternation, Design
+from ..design.ellipsoid import ellipsoids
+from ..design.enlargement import enlarged
+from ..design.fixed_points import fixed_points, stabilisable_points
+from ..design.surrogate import surrogate
+from ..search import NotApplicable, Search
 
 _ROUNDS = 40
 _ENLARGEMENTS = 15
 _GRAM_SIZE = 60
 _PROGRESS = 0.7  # rho should fall to this share in a round
 _LEAST_CAUTION = 1e-8
+
+
+def suits_single(search: Search) -> bool:
+    return not search.best and not search.model.points
+
+
+def suits_chain(search: Search) -> bool:
+    return suits_single(search) and max(structure.orders(search.model), default=1) > 1
 
 
 def run_single(search: Search) -> None:

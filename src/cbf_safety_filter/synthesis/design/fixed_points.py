@@ -9,13 +9,13 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import least_squares
 
-from ..core.model import Model
-from ..core.polynomial import Poly
-from ..sos.rationals import significant
-from ..verification.chart import Chart
-from ..verification.functions import Functions
-from ..verification.wording import state_text
-from .search import NotApplicable, Search
+from ...core.model import Model
+from ...core.polynomial import Poly
+from ...numerics.chart import Chart
+from ...numerics.functions import Functions
+from ...sos.rationals import significant
+from ...verification import state_text
+from ..search import NotApplicable, Search
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class FixedPoint:
     tangent: np.ndarray
 
     def __str__(self) -> str:
-        return state_text(self.chart.point(self.z, 3), 4)
+        return state_text(dict([*self.chart.point(self.z, 3).items()][: len(self.a)]), 4)
 
     @property
     def free_system(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,10 +76,10 @@ class FixedPoint:
         return [(Poly.variable(x) - c) * (1 / self.chart.ranges[x].radius) for x, c in at]
 
 
-def fixed_points(search: Search) -> list[FixedPoint]:
+def fixed_points(search: Search, sliding: bool = False) -> list[FixedPoint]:
     """The given ones, or else distinct ones well inside the safe set. Raises NotApplicable."""
     model, chart = search.model, search.chart
-    if model.points:
+    if model.points and not sliding:
         raise NotApplicable("a problem with `points` has no fixed safe set to place a region in")
     given = [chart.locate(state) for state in search.options.fixed_points]
     found: list[FixedPoint] = []
@@ -94,17 +94,18 @@ def fixed_points(search: Search) -> list[FixedPoint]:
     return found
 
 
-def stabilisable_points(search: Search) -> list[FixedPoint]:
-    points = fixed_points(search)
+def stabilisable_points(search: Search, sliding: bool = False) -> list[FixedPoint]:
+    """Only a set that is `sliding` can keep clear of points."""
+    points = fixed_points(search, sliding)
     if usable := [point for point in points if point.stabilisable]:
         return usable
     raise NotApplicable(f"the linearisation at the fixed point {points[0]} is not stabilisable")
 
 
 def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]:
-    model, chart, n = search.model, search.chart, len(search.model.states)
+    model, chart, n = search.model, search.chart, len(search.chart.names)
     joint = chart.with_ranges(chart.inputs)
-    rates = _rates(model, chart)
+    rates, k = _rates(model, chart), len(model.states)
     still = Functions(model, joint, [*rates, *search.safe.equations])
     slacks = [
         s for name, bounds in model.inputs.items() for s in bounds.slacks(Poly.variable(name))
@@ -119,9 +120,9 @@ def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]
         y = _settled(still, room, y, n if given else 0)
         if np.abs(still(y[None])).max() < 1e-6 and room(y[None]).min(initial=1) > 1e-6:
             slopes = Functions(model, joint, rates, scale=False).at(y)[1]
-            normals = search.safe.level.at(y[:n])[1]
-            tangent = scipy.linalg.null_space(normals) if len(normals) else np.eye(n)
-            yield FixedPoint(chart, y[:n], y[n:], slopes[:, :n], slopes[:, n:], tangent)
+            normals = search.safe.level.at(y[:n])[1][:, :k]
+            tangent = scipy.linalg.null_space(normals) if len(normals) else np.eye(k)
+            yield FixedPoint(chart, y[:n], y[n:], slopes[:, :k], slopes[:, n:], tangent)
         elif given:
             raise NotApplicable(
                 f"{state_text(chart.point(start, 6), 6)} is given as a fixed point, but it is not "

@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 import scipy.linalg
 
-from ..core.barrier import Barrier, linear_gain
-from ..core.polynomial import Poly
-from ..sos.rationals import significant
-from .bisection import largest
-from .fixed_points import FixedPoint, stabilisable_points
-from .search import NotApplicable, Search
+from ...core.barrier import Barrier, linear_gain
+from ...core.polynomial import Poly
+from ...numerics.bisection import largest
+from ...sos.rationals import significant
+from ..design.fixed_points import FixedPoint, stabilisable_points
+from ..search import NotApplicable, Search
 
 _MOST_POINTS = 5
 _RETREATS = (0.998, 0.97, 0.85, 0.7, 0.5, 0.3, 0.1, 0.03)

@@ -8,12 +8,12 @@ from __future__ import annotations
 from dataclasses import replace
 from fractions import Fraction
 
-from ..core.barrier import Barrier, linear_gain, relative_degree
-from ..core.polynomial import Poly
-from ..sos.rationals import significant, size
-from ..verification.counterexample import infeasible_state
-from .bisection import largest
-from .search import Search
+from ...core.barrier import Barrier, linear_gain, relative_degree
+from ...core.polynomial import Poly
+from ...numerics.bisection import largest
+from ...sos.rationals import significant, size
+from ...verification import infeasible_state
+from ..search import Search
 
 _RETREATS = (0.99, 0.9, 0.7)
 

@@ -8,25 +8,45 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import Barrier, linear_gain
-from ..core.polynomial import Poly
-from ..core.timing import covered
-from ..sos.cones import Grading, as_polys, monomials
-from ..sos.rationals import dyadic
-from ..verification.functions import Functions
-from .alternation import Alternation
+from ...core.barrier import Barrier, linear_gain
+from ...core.polynomial import Poly
+from ...core.timing import covered
+from ...numerics.directions import random_directions
+from ...numerics.functions import Functions
+from ...sos.cones import Grading, as_polys, monomials
+from ...sos.rationals import dyadic
+from .. import structure
+from ..design.alternation import Alternation
+from ..design.ellipsoid import ellipsoids
+from ..design.enlargement import enlarged
+from ..design.fixed_points import FixedPoint, stabilisable_points
+from ..design.surrogate import Surrogate, surrogate, with_late_inputs
+from ..search import Guess, NotApplicable, Search
+from . import half_spaces
 from .descent import descend
-from .directions import random_directions
-from .ellipsoid import ellipsoids
-from .enlargement import enlarged
-from .fixed_points import FixedPoint, stabilisable_points
-from .search import Guess, Search
-from .surrogate import Surrogate, surrogate, with_late_inputs
 
+_FEW_STATES = 3  # up to here, degrees 4 and 6 are affordable
 _MORE_POINTS = 2
 _LEAST_FALL = 1e-4
 _ROUNDS = {2: 10, 4: 20}
 _LAST_ROUNDS = 32
+
+
+def suits(search: Search) -> bool:
+    return not search.best or (gets_near_the_kernel(search) and not search.has_enough)
+
+
+def gets_near_the_kernel(search: Search) -> bool:
+    """It does with few states about a fixed point, unless the robot has an endless way to go."""
+    model = search.model
+    if len(model.states) > _FEW_STATES or model.points or half_spaces.obstacles(search):
+        return False
+    if any(search.safe.unbounded[model.states.index(x)] for x in structure.positions(model)):
+        return False
+    try:
+        return bool(stabilisable_points(search))
+    except NotApplicable:
+        return False
 
 
 def run(search: Search) -> None:

@@ -12,16 +12,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.interval import Interval
-from ..core.model import Limits, Model, Relation, Timing
-from ..core.polynomial import Poly
-from ..core.timing import covered
-from ..sos.cones import as_polys, monomials
-from ..sos.rationals import dyadic, normalised, significant
-from ..verification.chart import Chart
-from ..verification.functions import Functions
-from .search import Search
-from .volume import WINDOW
+from ...core.interval import Interval
+from ...core.model import Limits, Model, Relation, Timing
+from ...core.polynomial import Poly
+from ...core.timing import covered
+from ...numerics.chart import Chart
+from ...numerics.functions import Functions
+from ...numerics.volume import WINDOW
+from ...sos.cones import as_polys, monomials
+from ...sos.rationals import dyadic, normalised, significant
+from ..search import Search
 
 _LATENESS = Fraction(3, 2)  # t over T; more settles the loop better, and costs volume
 _MOST_LATE = 2  # inputs; each doubles the work, and larger models get ellipsoids, which are tilted

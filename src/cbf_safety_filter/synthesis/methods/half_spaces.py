@@ -12,14 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from ..core.certificate import Piece
-from ..core.polynomial import Poly
-from ..sos.rationals import significant
-from ..specification import Candidate
-from ..verification.functions import Functions, highest
+from ...core.certificate import Piece
+from ...core.polynomial import Poly
+from ...numerics.directions import random_directions
+from ...numerics.functions import Functions, highest
+from ...sos.rationals import significant
+from ...specification import Candidate
+from .. import structure
+from ..search import NotApplicable, Search
 from .constraints import proved_relations, tunings
-from .directions import random_directions
-from .search import NotApplicable, Search
 
 _GAP = 0.01  # between a face and its obstacle, in units of the obstacle's width along the normal
 _MOST_CELLS = 120
@@ -54,6 +55,18 @@ def obstacles(search: Search) -> dict[int, np.ndarray]:
             if h(lowest[None])[0, 0] < 0 and (h(far) > 0).all():
                 found[index] = lowest
     return found
+
+
+def suits(search: Search) -> bool:
+    return not search.best and bool(obstacles(search))
+
+
+def suits_with_relations(search: Search) -> bool:
+    """With an open input, no speed is too high for the relations themselves."""
+    if structure.is_limited(search.model):
+        return False
+    orders = structure.orders(search.model)
+    return any(orders[i] > 1 for i in obstacles(search))
 
 
 def run_with_relations(search: Search) -> None:

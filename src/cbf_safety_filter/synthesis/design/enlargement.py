@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..verification.region import Region
+from ...numerics.directions import random_directions
+from ...numerics.region import Region
+from ..search import Search
 from .alternation import Alternation, Design
-from .directions import random_directions
-from .search import Search
 
 _STALL = 1.002  # growth over five rounds below which it ends
 _MISSES = 6  # rounds in a row without growth

@@ -9,19 +9,20 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
 
-from ..core.barrier import Barrier, linear_gain, rows
-from ..core.polynomial import Poly
-from ..verification.manoeuvres import has_manoeuvre
-from .directions import random_directions
+from ...core.barrier import Barrier, linear_gain, rows
+from ...core.polynomial import Poly
+from ...numerics.directions import random_directions
+from ...numerics.region import Region
+from ...numerics.volume import WINDOW
+from ...verification import has_manoeuvre
+from ..search import Guess, Search
 from .fixed_points import FixedPoint
-from .search import Guess, Search
-from .volume import WINDOW
 
 _RATES = (0.03, 0.1, 0.25, 0.6, 1.5)  # times the model's own
 _REACHES = (1.0, 0.6, 0.35, 0.2, 0.1, 0.03)  # in chart units
@@ -84,8 +85,15 @@ def _design(
         )
         room = _SHARE * (float(limit.constant) + float(slopes[0] @ point.v))
         constraints.append(cp.bmat([[np.array([[room**2]]), slopes @ y], [(slopes @ y).T, q]]) >> 0)
-    walls = [row / reach.get(i, WINDOW) for i, row in enumerate(point.tangent)]
-    normals = np.vstack([*walls, _walls(search, point) @ point.tangent / _SHARE])
+    sides = [row / reach.get(i, WINDOW) for i, row in enumerate(point.tangent)]
+    normals = np.vstack(
+        [
+            *sides,
+            walls(search.safe, [r.poly for r in search.model.safe], point.z)
+            @ point.tangent
+            / _SHARE,
+        ]
+    )
     constraints.append(cp.sum(cp.multiply(normals @ q, normals), axis=1) <= 1)
     for state in search.model.contains if contain else ():
         offset = point.tangent.T @ (search.chart.locate(state) - point.z) / _SHARE
@@ -103,21 +111,20 @@ def _design(
     return q.value, -product @ np.linalg.inv(q.value)
 
 
-def _walls(search: Search, point: FixedPoint) -> np.ndarray:
-    """Rows w such that w.dz = 1 touches the safe set's boundary where one of many rays meets it."""
-    safe = search.safe.functions([relation.poly for relation in search.model.safe])
-    n = len(point.z)
+def walls(region: Region, relations: Sequence[Poly], z: np.ndarray) -> np.ndarray:
+    """Rows w such that w.dz = 1 touches the relations' boundary where one of many rays meets it."""
+    safe, n = region.functions(relations), len(z)
     rays = np.vstack([np.eye(n), -np.eye(n), random_directions(60, n)])
     distances = np.geomspace(1e-3, 2 * WINDOW, 600)
-    walls = []
-    for ray in rays:
-        values = safe(point.z + np.outer(distances, ray))
+    found = []
+    for ray in rays if relations else ():
+        values = safe(z + np.outer(distances, ray))
         if len(outside := np.flatnonzero((values < 0).any(axis=1))):
             offset = ray * distances[max(outside[0] - 1, 0)]
-            normal = safe.at(point.z + offset)[1][np.argmin(values[outside[0]])]
+            normal = safe.at(z + offset)[1][np.argmin(values[outside[0]])]
             if normal @ offset < 0:
-                walls.append(normal / (normal @ offset))
-    return np.reshape(walls, (-1, n))
+                found.append(normal / (normal @ offset))
+    return np.reshape(found, (-1, n))
 
 
 def _passes(search: Search, ellipsoid: Guess) -> bool:

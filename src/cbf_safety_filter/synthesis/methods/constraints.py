@@ -9,17 +9,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import Barrier, links, relative_degree
-from ..core.certificate import Piece
-from ..core.checker import holds
-from ..core.model import Limits, Model
-from ..core.polynomial import Poly
-from ..sos.rationals import significant, size
-from ..specification import Candidate
-from ..verification.gains import with_gains
+from ...core.barrier import Barrier, links, relative_degree
+from ...core.certificate import Piece
+from ...core.checker import holds
+from ...core.model import Limits, Model
+from ...core.polynomial import Poly
+from ...numerics.bisection import largest
+from ...sos.rationals import significant, size
+from ...specification import Candidate
+from ...verification import with_gains
+from .. import structure
+from ..search import NotApplicable, Search
 from . import braking
-from .bisection import largest
-from .search import NotApplicable, Search
 
 _FEW = 12
 _NEARLY_ALL = 0.9  # of the safe set
@@ -39,10 +40,25 @@ class Tuning:
         return with_gains(search.model, together, self.inner, search.gain)
 
 
-def run(search: Search) -> None:
-    piece = proved_relations(search)
-    if piece:
+def suits_plain(search: Search) -> bool:
+    """Where nothing needs braking, or no input limit stands in its way."""
+    model = search.model
+    unlimited = all(limits == Limits() for limits in model.inputs.values())
+    return not search.has_enough and (unlimited or max(structure.orders(model), default=1) == 1)
+
+
+def suits(search: Search) -> bool:
+    return not search.best
+
+
+def run_plain(search: Search) -> None:
+    if piece := proved_relations(search):
         search.keep("constraints", (piece,))
+
+
+def run(search: Search) -> None:
+    if run_plain not in search.finished:
+        run_plain(search)
     few = len(search.model.safe) <= _FEW and not search.model.points
     if few and _limited(search) and search.safe.unbounded.any() and search.share < _NEARLY_ALL:
         braking.run(search)

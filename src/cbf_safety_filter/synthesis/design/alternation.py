@@ -18,13 +18,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.polynomial import Poly
-from ..sos.assembly import System
-from ..sos.cones import Factors, Grading, as_polys, monomials, require
-from ..sos.deadline import Deadline
-from ..sos.program import Affine, Block, Identity, Program
-from ..sos.rationals import dyadic
-from ..sos.solvers import solve
+from ...core.polynomial import Poly
+from ...sos.assembly import System
+from ...sos.cones import Factors, Grading, as_polys, monomials, require
+from ...sos.deadline import Deadline
+from ...sos.program import Affine, Block, Identity, Program
+from ...sos.rationals import dyadic
+from ...sos.solvers import solve
 from .surrogate import Surrogate
 
 _BITS = 40

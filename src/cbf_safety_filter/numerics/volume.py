@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.stats import qmc
 
-from ..verification.region import Region
+from .region import Region
 
 WINDOW = 5.0
 """Along a state that the safe set leaves free, sets grow to this many chart units.

@@ -1,0 +1,83 @@
+"""Which states of a model are speeds, and the feedback that makes them die away."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ...core.model import Model
+from ...core.polynomial import Poly
+from .. import structure
+from ..search import NotApplicable
+
+
+@dataclass(frozen=True)
+class Braking:
+    """Under u = hold - (k - drag)*slope, each speed goes to its `rest` at the rate k.
+
+    There, nothing that the speeds move is moving. Any other state that an input drives stands still.
+    """
+
+    rest: Mapping[str, Fraction]
+    hold: Mapping[str, Poly]
+    slope: Mapping[str, Poly]
+    drag: Fraction
+
+    def feedback(self, k: Fraction) -> dict[str, Poly]:
+        return {name: u - self.slope[name] * (k - self.drag) for name, u in self.hold.items()}
+
+    @staticmethod
+    def closed_loop(model: Model, inputs: Mapping[str, Poly]) -> dict[str, Poly]:
+        return {x: structure.calm(model, f).substitute(inputs) for x, f in model.dynamics.items()}
+
+
+def braking(model: Model) -> Braking:
+    """Raises NotApplicable."""
+    rates = {x: structure.calm(model, rate) for x, rate in model.dynamics.items()}
+    driven = [x for x in model.states if rates[x].mentions(model.inputs)]
+    carried = [rates[x] for x in model.states if x not in driven]
+    speeds = [x for x in driven if any(x in rate.variables for rate in carried)]
+    if not speeds or not structure.is_limited(model):
+        raise NotApplicable("no limited input drives a speed, so there is nothing to brake")
+    still = dict.fromkeys(speeds, 0)
+    values = structure.combination(
+        [-rate.substitute(still) for rate in carried],
+        [[rate.derivative(v).substitute(still) for rate in carried] for v in speeds],
+    )
+    rest = dict(zip(speeds, values or (), strict=False))
+    if values is None or any(rate.substitute(rest) for rate in carried):
+        raise NotApplicable("no speed brings the robot to a stand")
+    columns = [[rates[x].derivative(name) for x in driven] for name in model.inputs]
+    inverse = {
+        x: structure.combination([Poly.of(int(y == x)) for y in driven], columns) for x in driven
+    }
+    if None in inverse.values():
+        raise NotApplicable("the inputs do not drive each speed on its own")
+
+    def causing(wanted: Mapping[str, Poly]) -> dict[str, Poly]:
+        return {
+            name: Poly.sum(p * (inverse[x] or [])[j] for x, p in wanted.items())
+            for j, name in enumerate(model.inputs)
+        }
+
+    idle = {x: rates[x].substitute(dict.fromkeys(model.inputs, 0)) for x in driven}
+    hold = causing({x: -_at_rest(model, rate, rest) for x, rate in idle.items()})
+    drags = {v: -_at_rest(model, idle[v].derivative(v), rest).constant for v in speeds}
+    drag, offsets = min(drags.values()), {v: Poly.variable(v) - rest[v] for v in speeds}
+    if len(set(drags.values())) > 1:
+        drag = Fraction(0) if drag < 0 else drag
+    return Braking(rest, hold, causing(offsets), drag)
+
+
+def _at_rest(model: Model, p: Poly, rest: Mapping[str, Fraction]) -> Poly:
+    """Roots of the speeds alone, as in quadratic drag, take their values there too."""
+    own = [
+        n for n in p.variables & model.lifts.keys() if model.states_in(Poly.variable(n)) <= {*rest}
+    ]
+    try:
+        return p.substitute(
+            {n: model.enclose(Poly.variable(n), rest).middle for n in own} | {**rest}
+        )
+    except ZeroDivisionError:
+        raise NotApplicable("the dynamics have no value at rest") from None

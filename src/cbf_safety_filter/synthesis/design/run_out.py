@@ -1,0 +1,356 @@
+"""A robot with a heading and one speed v that brakes at full force, and eases off near rest.
+
+Wherever it steers, it can close in on a limit h no faster than c(h)*|v|. So h gets two links,
+
+    h - S(v)  for going forwards, and the same for going backwards,
+
+where each S is a quartic: the least for which that brake, held and late, keeps both.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ...core import trigonometry
+from ...core.barrier import Barrier, linear_gain
+from ...core.certificate import Argument, Reserved, Split, Witness
+from ...core.model import Model
+from ...core.polynomial import Poly
+from ...core.timing import LAYER, covered
+from ...numerics.functions import Functions
+from ...sos.rationals import significant
+from ...sos.views import Approach
+from .. import structure
+from ..plan import Plan
+from ..search import NotApplicable, Search
+from .braking import braking
+
+_EASING = 0.17  # k*T of the brake near rest; more makes the reserve dearer than the way it saves
+_DECAY = Fraction(5, 4)  # over k: the link for one way must outlast the run-out the other way
+_SLACK = 0.06  # of the closing speed, left for the proof
+_PADDING = Fraction(103, 100)
+_TOP_SPEED = 12  # where the file has none: times the speed that stops in the size of an obstacle
+
+
+@dataclass(frozen=True)
+class _Limit:
+    """h = sign*(sum of squares - square) for a round one; `sign` is 0 for a flat one."""
+
+    relation: Poly
+    approach: Approach
+    sign: int = 0
+    square: float = 0.0
+
+    def closing(self, h: np.ndarray) -> np.ndarray:
+        """c(h)."""
+        if not self.sign:
+            return np.full_like(h, math.sqrt(self.approach.most))
+        inner = self.square + (np.maximum(h, 0) if self.sign > 0 else 0 * h)
+        return np.asarray(2 * np.sqrt(float(self.approach.most) * inner))
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """From `low` to `high` the input is `u`, but for an error of up to `lag`."""
+
+    low: float
+    high: float
+    u: Poly
+    lag: float = 0.0
+
+
+def is_needed(search: Search) -> bool:
+    """Whether it applies, and the robot can go well past the speed at which the brake eases off."""
+    try:
+        return bool(_parts(search)[0].is_saturated)
+    except NotApplicable:
+        return False
+
+
+def planned(search: Search) -> Plan:
+    """Raises NotApplicable."""
+    brake, limits = _parts(search)
+    model, relations = search.model, [limit.relation for limit in limits]
+    gains, effects = (linear_gain(search.gain),), list[Fraction]()
+    polys = [r.poly for r in model.safe if r.poly not in relations] + brake.caps
+    effects += [brake.effect_on(p) for p in polys]
+    profiles: dict[tuple[int, float, Fraction], list[tuple[Poly, Fraction]]] = {}
+    about: dict[int, Poly] = {}
+    for limit in limits:
+        search.deadline.remaining()
+        if (kind := (limit.sign, limit.square, limit.approach.most)) not in profiles:
+            profiles[kind] = brake.profiles(limit)
+        about |= {len(polys) + i: limit.relation for i in range(len(profiles[kind]))}
+        polys += [limit.relation - run_out for run_out, _ in profiles[kind]]
+        effects += [effect for _, effect in profiles[kind]]
+    barriers = tuple(Barrier(p, gains) for p in polys)
+    return Plan(
+        barriers, None, (brake.argument(effects),), tuple(k.approach for k in limits), about=about
+    )
+
+
+def has_a_heading(model: Model) -> bool:
+    return bool(model.angles(model.dynamics[x] for x in structure.positions(model)))
+
+
+def _parts(search: Search) -> tuple[_Brake, list[_Limit]]:
+    model, how = search.model, braking(search.model)
+    places = structure.positions(model)
+    if not has_a_heading(model):
+        raise NotApplicable("a run-out is for a robot with a heading")
+    relations = [r.poly for r in model.safe if r.poly.mentions(places)]
+    moving = {v for v in how.rest if any(v in model.flow(h).variables for h in relations)}
+    if len(moving) != 1 or how.rest[v := min(moving)]:
+        raise NotApplicable("a run-out needs a robot that closes in by one speed alone")
+    inputs = [name for name in model.inputs if name in model.dynamics[v].variables]
+    if (
+        len(inputs) != 1
+        or model.states_in(model.dynamics[v]) - {v}
+        or model.dynamics[v].mentions(model.disturbances)
+    ):
+        raise NotApplicable("a run-out needs a speed that only one input and drag act on")
+    limits = [_limit(search, h, v) for h in relations]
+    return _Brake(
+        search, v, inputs[0], how.hold[inputs[0]], how.slope[inputs[0]], limits[0]
+    ), limits
+
+
+def _limit(search: Search, h: Poly, v: str) -> _Limit:
+    model, places = search.model, structure.positions(search.model)
+
+    def slope(p: Poly) -> Poly:
+        rate = model.flow(p)
+        if rate.derivative(v) * Poly.variable(v) != rate or v in rate.derivative(v).variables:
+            raise NotApplicable("a run-out needs a body that moves in proportion to the speed")
+        return rate.derivative(v)
+
+    def most(p: Poly) -> Fraction:
+        return significant(search.safe.maximum(_plain(model, p)) * float(_PADDING), 3)
+
+    if h.degree_in(places) == 1:
+        return _Limit(h, Approach(v, h, slope(h), most(slope(h) ** 2)))
+    squares, left = [], h
+    for x in places:
+        if (bend := left.derivative(x).derivative(x)).degree:
+            break
+        if weight := bend.constant / 2:
+            squares.append((weight, left.derivative(x) * (1 / bend.constant)))
+            left -= squares[-1][1] ** 2 * weight
+    left, signs = _plain(model, left), {1 if weight > 0 else -1 for weight, _ in squares}
+    if left.degree or len(signs) != 1 or (sign := min(signs)) * left.constant >= 0:
+        raise NotApplicable("a run-out needs limits that are flat, round or elliptic")
+    parts = tuple((abs(weight), p, slope(p)) for weight, p in squares)
+    distance, closing, steepness = (
+        Poly.sum(a * b * w for w, a, b in triples)
+        for triples in ([(w, p, p) for w, p, _ in parts], parts, [(w, g, g) for w, _, g in parts])
+    )
+    return _Limit(
+        h, Approach(v, distance, closing, most(steepness), parts), sign, abs(float(left.constant))
+    )
+
+
+def _plain(model: Model, p: Poly) -> Poly:
+    for angle in model.angles([p]):
+        p = trigonometry.simplified(p, angle)
+    return p
+
+
+class _Brake:
+    """The manoeuvre: u = hold - k*slope near rest, and an input's limit further out."""
+
+    def __init__(
+        self, search: Search, v: str, name: str, hold: Poly, slope: Poly, limit: _Limit
+    ) -> None:
+        model = self._model = search.model
+        self._v, self._name, self._box = v, name, model.input_box(name)
+        self._age = covered(model.timing).age if model.timing else Fraction(0)
+        k = min(float(search.gain) / 2, _EASING / self._age if self._age else math.inf)
+        self._k = significant(k, 2)
+        self._signal = hold - slope * self._k
+        self._gain = float(model.dynamics[v].derivative(name).constant)
+        drift = model.dynamics[v].substitute({name: 0})
+        self._drift = Functions(model, search.chart, [drift], scale=False)
+        self._chart = search.chart
+        rest = structure.resting_input(model) | {name: hold.constant}
+        self._full = {
+            way: structure.furthest(model, rest, {name: Fraction(-way if self._gain > 0 else way)})[
+                name
+            ]
+            for way in (1, -1)
+        }
+        self._force = {
+            way: abs(float(u - hold.constant) * self._gain) for way, u in self._full.items()
+        }
+        self.caps, self._ends = self._speeds(search, limit)
+        grid = np.linspace(self._ends[-1], self._ends[1], 201)
+        self._fastest = max(
+            np.abs(self._rate(grid, float(u))).max() for u in (self._box.low, self._box.high)
+        )
+        self._overlap = significant(self._fastest * float(self._age * _PADDING), 3)
+        self._lag = self._overlap * abs(self._signal.derivative(v).constant)
+        self._cuts = {
+            way: significant(0.99 * (self._force[way] / float(self._k) - float(self._overlap)), 3)
+            * way
+            for way in (1, -1)
+            if self._force[way] / float(self._k) < abs(self._ends[way])
+        }
+        if any(cut * way <= self._overlap for way, cut in self._cuts.items()):
+            raise NotApplicable("the brake is too weak against the drive for this loop")
+
+    @property
+    def is_saturated(self) -> bool:
+        return any(self._ends[way] / float(cut) > 2 for way, cut in self._cuts.items())
+
+    def argument(self, effects: list[Fraction]) -> Argument:
+        v, name, overlap = Poly.variable(self._v), self._name, (self._overlap, self._overlap)
+        lag = {name: self._lag} if self._age else {}
+        tree: Argument = Witness({name: self._signal}, lag)
+        for way, cut in self._cuts.items():
+            tree = Split((v - cut) * way, Witness({name: Poly.of(self._full[way])}), tree, overlap)
+        if not self._age:
+            return tree
+        each = tuple({name: effect} if effect else {} for effect in effects)
+        return Reserved(tree, {name: self._signal}, lag, each, 1, self._k * _DECAY)
+
+    def effect_on(self, p: Poly) -> Fraction:
+        """For a limit on the speed: one near rest has too little slack for a late brake."""
+        if p.variables != {self._v} or p.degree != 1 or not self._age:
+            return Fraction(0)
+        slope = abs(p.derivative(self._v).constant)
+        if p.constant / slope > 2 * self._overlap:
+            return Fraction(0)
+        spare = 1 - self._age * self._k * (1 + _DECAY)
+        return significant(float(slope * _PADDING / spare) * abs(self._gain), 3)
+
+    def profiles(self, limit: _Limit) -> list[tuple[Poly, Fraction]]:
+        """S and the effect, for each way in which the robot can go."""
+        ways = [way for way in (1, -1) if self._ends[way] * way > 0]
+        force, unit = min(self._force.values()), max(abs(self._ends[w]) for w in ways)
+        unit = min(unit, 3 * force / float(self._k))
+        height = float(limit.closing(np.zeros(1))[0]) * unit / float(self._k)
+        speeds = {w: w * np.geomspace(unit / 30, abs(self._ends[w]), 20) for w in ways}
+
+        def unpacked(x: np.ndarray) -> list[tuple[np.polynomial.Polynomial, float]]:
+            return [
+                (
+                    np.polynomial.Polynomial(
+                        [0, *(c[:4] * height * (way / unit) ** np.arange(1, 5))]
+                    ),
+                    c[4] * height / unit * abs(self._gain),
+                )
+                for way, c in zip(ways, x.reshape(len(ways), 5), strict=True)
+            ]
+
+        def cost(x: np.ndarray) -> float:
+            found = [profile for profile, _ in unpacked(x)]
+            needs = [np.max([p(v) for p in found], axis=0) for v in speeds.values()]
+            shares = [abs(self._ends[way]) for way in ways]
+            return float(
+                np.dot(shares, [np.log(need.clip(1e-12)).mean() for need in needs]) / sum(shares)
+            )
+
+        def slacks(x: np.ndarray) -> np.ndarray:
+            return np.concatenate(list(self._slacks(limit, unpacked(x))))
+
+        start = np.tile([3.0, 3.0, 1.0, 1.0, 6.0], len(ways))
+        result = minimize(
+            cost,
+            start,
+            method="SLSQP",
+            bounds=[(0, None)] * len(start),
+            constraints={"type": "ineq", "fun": slacks},
+            options={"maxiter": 150},
+        )
+        if not slacks(result.x).min() > -_SLACK / 4:
+            raise NotApplicable("no run-out was found that a late brake keeps")
+        v = Poly.variable(self._v)
+        return [
+            (
+                Poly.sum(
+                    v**n * significant(c, 4)
+                    for n, c in enumerate(p.coef)
+                    if abs(c) * unit**n > 1e-7 * height
+                ),
+                significant(effect, 4) if self._age else Fraction(0),
+            )
+            for p, effect in unpacked(result.x)
+        ]
+
+    def _slacks(
+        self, limit: _Limit, links: list[tuple[np.polynomial.Polynomial, float]]
+    ) -> Iterator[np.ndarray]:
+        """The claims of `timing.py` on a grid, each over the closing speed."""
+        age, decay = float(self._age), float(self._k * _DECAY)
+        steepness = abs(float(self._signal.derivative(self._v).constant))
+        for cell, (profile, effect) in itertools.product(self._cells(), links):
+            v = _grid(cell.low, cell.high)
+            u = float(cell.u.constant) + float(cell.u.derivative(self._v).constant) * v
+            own, lowest = profile(v), np.max([p(v) for p, _ in links], axis=0)
+            top = own + float(LAYER) * effect * age * float(self._lag) / 2
+            scale = limit.closing(lowest) * np.abs(v) + 1e-12
+            for e, t in itertools.product({0.0, cell.lag, -cell.lag}, (0.0, 0.5, 1.0)):
+                h, rate = lowest + t * np.maximum(top - lowest, 0), self._rate(v, u + e)
+                change = -limit.closing(h) * np.abs(v) - profile.deriv()(v) * rate
+                change += effect * ((1 - decay * age) * abs(e) - age * steepness * np.abs(rate))
+                sized = scale + abs(e * self._gain) * limit.closing(lowest) / float(self._k)
+                yield (change + decay * (h - own)) / sized - _SLACK
+
+    def _cells(self) -> Iterator[_Cell]:
+        overlap, ends = float(self._overlap), self._ends
+        inner = {
+            w: float(self._cuts[w]) + w * overlap if w in self._cuts else ends[w] for w in (1, -1)
+        }
+        yield _Cell(
+            max(inner[-1], ends[-1]), min(inner[1], ends[1]), self._signal, float(self._lag)
+        )
+        for way, cut in self._cuts.items():
+            low, high = sorted((float(cut) - way * overlap, ends[way]))
+            yield _Cell(low, high, Poly.of(self._full[way]))
+
+    def _rate(self, v: np.ndarray, u: np.ndarray | float) -> np.ndarray:
+        span, z = self._chart.ranges[self._v], np.zeros((len(v), len(self._chart.ranges)))
+        z[:, self._chart.names.index(self._v)] = (v - float(span.middle)) / float(span.radius)
+        return np.asarray(self._drift(z)[:, 0] + self._gain * u)
+
+    def _speeds(self, search: Search, limit: _Limit) -> tuple[list[Poly], dict[int, float]]:
+        """The ends of the speed each way, and the links that add those which the file lacks."""
+        v, caps, ends = Poly.variable(self._v), [], {}
+        named = [abs(float(x[self._v])) for x in search.model.contains]
+        length = (
+            math.sqrt(limit.square)
+            if limit.sign > 0
+            else float(search.chart.ranges[structure.positions(search.model)[0]].radius)
+        )
+        for way in (1, -1):
+            given = [
+                -p.constant / p.derivative(self._v).constant
+                for p in (r.poly for r in search.model.safe)
+                if p.variables == {self._v}
+                and p.degree == 1
+                and p.derivative(self._v).constant * way < 0
+            ]
+            if not given:
+                top = max(
+                    [math.sqrt(_TOP_SPEED * self._force[way] * length), *(1.5 * n for n in named)]
+                )
+                given = [significant(top, 2) * way]
+                caps.append((given[0] - v) * way)
+            ends[way] = float(min(given, key=lambda end: end * way))
+        if not ends[-1] <= 0 <= ends[1]:
+            raise NotApplicable("the robot may not stand still")
+        return caps, ends
+
+
+def _grid(low: float, high: float) -> np.ndarray:
+    """Finer towards zero."""
+    if low < 0 < high:
+        return np.concatenate((_grid(low, 0.0), _grid(0.0, high)))
+    near, far = sorted((low, high), key=abs)
+    return np.geomspace(near, far, 30) if near else far * np.linspace(0.03, 1, 20) ** 2

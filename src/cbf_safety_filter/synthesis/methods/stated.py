@@ -1,0 +1,6 @@
+def suits(search):
+    return False
+
+
+def run(search):
+    pass

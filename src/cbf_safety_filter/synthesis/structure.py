@@ -1,0 +1,70 @@
+"""What a model's equations show of it, whatever its names and units."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from ..core.barrier import relative_degree
+from ..core.model import Model
+from ..core.polynomial import Poly
+from ..sos.rationals import coefficient_rows, row_reduced
+
+
+def positions(model: Model) -> list[str]:
+    """The states on which no rate depends: the robot moves alike wherever it is along them."""
+    felt = set[str]().union(*(model.states_in(rate) for rate in model.dynamics.values()))
+    felt |= {*model.angles(model.safe_polys)}
+    return [x for x in model.states if x not in felt]
+
+
+def orders(model: Model) -> list[int]:
+    """The relative degree of each safe relation, and 1 for one that no input moves."""
+    return [relative_degree(model, relation.poly) or 1 for relation in model.safe]
+
+
+def calm(model: Model, p: Poly) -> Poly:
+    """With each disturbance in the middle of its range."""
+    return p.substitute({name: span.middle for name, span in model.disturbances.items()})
+
+
+def is_limited(model: Model) -> bool:
+    return all(limits.box for limits in model.inputs.values())
+
+
+def resting_input(model: Model) -> dict[str, Fraction]:
+    """The one nearest zero."""
+    found = {}
+    for name, limits in model.inputs.items():
+        low = Fraction(0) if limits.low is None else max(limits.low, Fraction(0))
+        found[name] = low if limits.high is None else min(low, limits.high)
+    return found
+
+
+def input_slacks(model: Model) -> list[Poly]:
+    """Every limit on the inputs, as a polynomial that is >= 0 within it."""
+    boxes = (s for n, limits in model.inputs.items() for s in limits.slacks(Poly.variable(n)))
+    return [*boxes, *(limit.poly for limit in model.input_limits)]
+
+
+def furthest(
+    model: Model, start: Mapping[str, Fraction], step: Mapping[str, Fraction]
+) -> dict[str, Fraction]:
+    """The last input along a ray that is within the limits, which must end it."""
+    ahead = {name: value + step.get(name, 0) for name, value in start.items()}
+    pairs = ((s.evaluate(start), s.evaluate(ahead)) for s in input_slacks(model))
+    share = min(here / (here - there) for here, there in pairs if there < here)
+    return {name: value + share * step.get(name, 0) for name, value in start.items()}
+
+
+def combination(target: Sequence[Poly], columns: Sequence[Sequence[Poly]]) -> list[Fraction] | None:
+    """Numbers c with sum of c_j*columns[j] = target, entry by entry; None if there are none."""
+    rows = [
+        row
+        for i, wanted in enumerate(target)
+        for row in coefficient_rows([*(column[i] for column in columns), wanted])
+    ]
+    solved, count = row_reduced(rows, len(columns) + 1), len(columns)
+    if count in solved:
+        return None
+    return [solved.get(j, {}).get(count, Fraction(0)) for j in range(count)]
