@@ -159,10 +159,10 @@ def _argument(data: Any, sampled: bool, depth: int = 0) -> Argument:
         return Witness(_named(_poly, inputs), *map(_numbers, lag))
     if kind == "brake" and sampled:
         keys = "by inputs lag rest response effects decay"
-        _, inputs, lag, rest, response, effects, decay = _fields(data, keys)
+        _, inputs, lag, rest, response, effects, decay = _fields(data, keys, "reach")
         each = _each(lambda one: None if one is None else _numbers(one), effects)
         sizes = _numbers(lag), _numbers(rest), _numbers(response), each
-        return Brake(_named(_poly, inputs), *sizes, _number(decay))
+        return Brake(_named(_poly, inputs), *sizes, _number(decay), _numbers(data.get("reach", {})))
     if kind == "reserve" and sampled:
         keys = "by manoeuvre signals lag effects power decay"
         _, manoeuvre, signals, lag, effects, power, decay = _fields(data, keys)

@@ -69,7 +69,7 @@ def model_data(model: Model) -> dict[str, Any]:
 def _needs_format_3(piece: Piece) -> bool:
     reserves = (k for k in piece.arguments if isinstance(k, Brake | Reserved))
     return (
-        any(isinstance(k, Reserved) or None in k.effects for k in reserves)
+        any(isinstance(k, Reserved) or None in k.effects or k.reach for k in reserves)
         or bool(piece.slides)
         or any(p.names or p.lemmas or p.cases for p in piece.proofs.values())
     )
@@ -135,6 +135,7 @@ def _argument(argument: Argument, sampled: bool) -> dict[str, Any]:
             "response": _numbers(argument.response),
             "effects": [effects and _numbers(effects) for effects in argument.effects],
             "decay": number_text(argument.decay),
+            **({"reach": _numbers(argument.reach)} if argument.reach else {}),
         }
     if isinstance(argument, Witness):
         lag = {"lag": _numbers(argument.lag)} if sampled else {}

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 from . import limits
@@ -91,18 +92,16 @@ class Poly:
         """Replace variables, all at once."""
         if not self.mentions(values):
             return self
-        powers: dict[tuple[str, int], Poly] = {}
-
-        def image(m: Monomial, c: Fraction) -> Poly:
-            result = Poly({tuple(pair for pair in m if pair[0] not in values): c})
-            for pair in m:
-                if pair[0] in values:
-                    if pair not in powers:
-                        powers[pair] = Poly.of(values[pair[0]]) ** pair[1]
-                    result *= powers[pair]
-            return result
-
-        return Poly.sum(image(m, c) for m, c in self.terms.items())
+        parts: dict[Monomial, dict[Monomial, Fraction]] = {}
+        for m, c in self.terms.items():
+            replaced = tuple(pair for pair in m if pair[0] in values)
+            parts.setdefault(replaced, {})[tuple(pair for pair in m if pair[0] not in values)] = c
+        pairs = {pair for m in parts for pair in m}
+        powers = {(name, e): Poly.of(values[name]) ** e for name, e in pairs}
+        return Poly.sum(
+            reduce(Poly.__mul__, map(powers.__getitem__, m), Poly(rest))
+            for m, rest in parts.items()
+        )
 
     def with_square(self, name: str, square: Poly) -> Poly:
         """The same function, given that name^2 = square, and at most linear in that variable."""
@@ -145,10 +144,13 @@ class Poly:
         limits.at_most(self._bits + other._bits, limits.BITS, "the number of bits in a number")
         work = len(self.terms) * len(other.terms)
         limits.at_most(work, limits.TERM_PRODUCTS, "the number of terms in a product")
-        return Poly.sum(
-            Poly({monomial_product(a, b): c * d for b, d in other.terms.items()})
-            for a, c in self.terms.items()
-        )
+        (left, p), (right, q), total = self._whole, other._whole, dict[Monomial, Any]()
+        for a, c in left:
+            for b, d in right:
+                m = monomial_product(a, b)
+                total[m] = total.get(m, 0) + c * d
+            limits.at_most(len(total), limits.TERMS, "the number of terms")
+        return Poly({m: Fraction(c, p * q) for m, c in total.items()})
 
     __rmul__ = __mul__
 
@@ -169,6 +171,15 @@ class Poly:
 
     def __hash__(self) -> int:
         return hash(frozenset((m, c.numerator) for m, c in self.terms.items()))
+
+    @cached_property
+    def _whole(self) -> tuple[list[tuple[Monomial, Any]], int]:
+        """The terms over a common denominator, unless that is huge. Integers multiply faster."""
+        common = 1
+        for c in self.terms.values():
+            if (common := math.lcm(common, c.denominator)).bit_length() > limits.DIGITS:
+                return list(self.terms.items()), 1
+        return [(m, c.numerator * (common // c.denominator)) for m, c in self.terms.items()], common
 
     @cached_property
     def _bits(self) -> int:

@@ -92,7 +92,7 @@ def reserves(model: Model, brake: Brake, age: Fraction) -> dict[str, Reserve]:
         if name not in brake.inputs or brake.lag[name] <= 0 or not 0 < spare <= 1:
             raise InvalidCertificate(f"the brake on `{name}` is too quick for the loop")
         history, share = age * brake.lag[name] / 2 / spare, mu / spare
-        most = history + share * (model.input_box(name) - rest).magnitude
+        most = history + share * brake.reach.get(name, (model.input_box(name) - rest).magnitude)
         found[name] = Reserve(brake.inputs[name] - rest, history, share, (age + mu) / spare, most)
     return found
 
@@ -228,6 +228,8 @@ class SampledClaims(Claims):
                 "response 0": brake.response[name] + z.derivative(own),
                 "response 1": brake.response[name] - z.derivative(own),
             }
+            if name in brake.reach:
+                targets |= {"reach 0": brake.reach[name] + y, "reach 1": brake.reach[name] - y}
             for what, target in targets.items():
                 statement = f"the brake on `{name}` dies away"
                 yield under_any_input(self, f"{key} {what} {name}", statement, target)
@@ -236,7 +238,8 @@ class SampledClaims(Claims):
         """psi' >= -decay*psi - sum of effect*|e|, wherever the reserve could be all of psi."""
         for index, row in enumerate(group.rows):
             effects = effects_on(self.model, row.link, brake)
-            near = (2 * ceiling(self.model, row.link, brake, self.age) - row.link.poly,)
+            layer = LAYER if brake.reach else 2
+            near = (layer * ceiling(self.model, row.link, brake, self.age) - row.link.poly,)
             rate = row.poly - row.relief
             targets = {"keeps": rate.substitute(brake.inputs) + row.link.poly * brake.decay}
             for name, effect in effects.items():

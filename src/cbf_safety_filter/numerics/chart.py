@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from math import log
 
 import numpy as np
@@ -40,7 +41,7 @@ class Chart:
     def scaled(self, p: Poly) -> Poly:
         """p as a polynomial in z, under the same names."""
         used = p.variables.intersection(self.ranges)
-        return p.substitute({n: _spread(n, self.ranges[n]) for n in used})
+        return _scaled(p, tuple((n, self.ranges[n]) for n in sorted(used)))
 
     def coordinate(self, name: str) -> Poly:
         """One coordinate z as a polynomial in its variable."""
@@ -58,6 +59,13 @@ class Chart:
         """The coordinates of a point. A variable left out is at its middle."""
         spans = self.ranges.items()
         return np.array([float((point.get(n, r.middle) - r.middle) / r.radius) for n, r in spans])
+
+
+def positions(model: Model) -> list[str]:
+    """The states on which no rate depends: the robot moves alike wherever it is along them."""
+    felt = set[str]().union(*(model.states_in(rate) for rate in model.dynamics.values()))
+    felt |= {*model.angles(model.safe_polys)}
+    return [x for x in model.states if x not in felt]
 
 
 def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
@@ -98,8 +106,9 @@ def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
     return Chart({n: round_range(centre[n], sizes[n]) for n in names}, inputs, sizes[_RATE])
 
 
-def _spread(name: str, span: Interval) -> Poly:
-    return Poly.variable(name) * span.radius + span.middle
+@lru_cache(maxsize=4096)
+def _scaled(p: Poly, ranges: tuple[tuple[str, Interval], ...]) -> Poly:
+    return p.substitute({n: Poly.variable(n) * span.radius + span.middle for n, span in ranges})
 
 
 def _about(p: Poly, centre: Mapping[str, Fraction]) -> Poly:

@@ -15,11 +15,12 @@ from ..core.trigonometry import cosine, sine
 from ..sos.frames import round_range
 from ..sos.rationals import significant
 from ..sos.views import Scope
-from .chart import Chart
+from .chart import Chart, natural_chart, positions
 from .functions import Functions, deepest, highest
 
 _WALKERS = 400
 _HORIZON = 300.0  # in units of the chart: a set that reaches a third of this counts as unbounded
+_APART = 8  # scales that differ by more than this need their own units
 _WINDOW = 3.0  # how far samples go along an unbounded coordinate
 
 
@@ -32,7 +33,8 @@ class Region:
         self.equations = [r.poly for r in model.assume if r.equation]
         self.above = self.functions(self.inequalities)
         self.level = self.functions(self.equations)
-        self._extents: dict[str, Interval] = {}
+        self._extents: dict[Poly, Interval] = {}
+        self._edges: dict[Poly, np.ndarray] = {}
 
     def functions(self, polys: Sequence[Poly], scale: bool = True) -> Functions:
         return Functions(self.model, self.chart, polys, scale)
@@ -130,9 +132,13 @@ class Region:
 
     def edge(self, p: Poly, starts: np.ndarray | None = None) -> np.ndarray:
         """Points of the set at which p is all but zero. A walk may well miss them."""
-        height, z = self.functions([p]), np.array(self.samples[:60] if starts is None else starts)
+        height, z = self.functions([p]), np.array(self.points[::13] if starts is None else starts)
+        # Each start is also moved along the positions alone, so that the speeds keep their spread.
+        placed = np.isin(self.chart.names, [*positions(self.model), *self.model.points])
+        free = np.repeat([np.ones_like(placed), placed][: 1 + placed.any()], len(z), axis=0)
+        z = np.vstack([z] * (1 + placed.any()))
         for _ in range(25):
-            slope = np.nan_to_num(height.jacobians(z)[:, 0])
+            slope = np.nan_to_num(height.jacobians(z)[:, 0]) * free
             with np.errstate(all="ignore"):
                 z -= slope * (height(z) - 1e-9) / (1e-300 + (slope**2).sum(axis=1, keepdims=True))
         z = self.projected(np.nan_to_num(z))
@@ -168,7 +174,8 @@ class Region:
         """
         boxes = boxes or {}
         chart = self.chart.with_ranges(boxes)
-        z = np.vstack([self.points, *(self.edge(g) for g in facts)])
+        self._edges |= {g: self.edge(g) for g in facts if g not in self._edges}
+        z = np.vstack([self.points, *(self._edges[g] for g in facts)])
         z = z[(self.functions(facts)(z) >= 0).all(axis=1)]
         if not len(z):
             return -np.inf
@@ -193,17 +200,34 @@ class Region:
         pad = significant(max(high - low, 1e-6) / 100, 1)
         return Interval((Fraction(low) // pad - 1) * pad, (Fraction(high) // pad + 2) * pad)
 
-    def extent(self, name: str) -> Interval:
-        """The range of a bounded variable, to a hundredth of itself."""
-        if name not in self._extents:
-            x = Poly.variable(name)
+    def extent(self, x: Poly) -> Interval:
+        """The range of something bounded, to a hundredth of itself."""
+        if x not in self._extents:
             low, high = -self.maximum(-x), self.maximum(x)
             unit = significant(max(high - low, 1e-9) / 200, 1)
             middle = round(Fraction((low + high) / 2) / unit) * unit
-            self._extents[name] = Interval.of(middle).widened(
+            self._extents[x] = Interval.of(middle).widened(
                 (Fraction(high - low) / 2 // unit + 2) * unit
             )
-        return self._extents[name]
+        return self._extents[x]
+
+    def units(self, p: Poly) -> dict[str, Interval]:
+        """The natural ranges of a polynomial's variables. Empty unless the set is far larger."""
+        model = self.model
+        names = sorted(p.variables & {*self.chart.ranges, *model.roots})
+        if p.degree < 2 or not p.variables <= {*names, *model.state_variables, *model.lifts}:
+            return {}
+        chart = natural_chart(model, [p])
+        corners = np.random.default_rng(0).uniform(-1, 1, (50, len(chart.ranges)))
+        roots = [name for name in names if name in model.roots]
+        sizes = Functions(model, chart, [*map(Poly.variable, roots)], scale=False)(corners)
+        found = {name: chart.ranges[name] for name in names if name not in roots}
+        found |= {
+            n: round_range(0, np.nan_to_num(s).max() or 1)
+            for n, s in zip(roots, sizes.T, strict=True)
+        }
+        usual = self.fitted_ranges(names)
+        return found if any(usual[n].radius > _APART * found[n].radius for n in names) else {}
 
     def fitted_ranges(self, names: Sequence[str]) -> dict[str, Interval]:
         """A round range for each variable, from its spread over the samples."""
@@ -242,4 +266,5 @@ class Region:
             frozenset(bounded),
             headings,
             self.extent,
+            self.units,
         )

@@ -20,10 +20,9 @@ from .cones import Grading
 from .deadline import Deadline
 from .frames import framed, scaling
 from .identity import identity
-from .naming import Naming
+from .naming import Lemma, Naming, Prover, remembered
 from .rationals import coefficient_rows, row_reduced, significant, size
 from .reuse import Known
-from .truncation import Prover
 from .views import Approach, Scope, View, boxes_in
 
 _DISTANCE, _SLOPE = "#distance", "#slope"
@@ -52,7 +51,10 @@ def by_approach(
             lemmas.append(cone)
             chosen.append(cone[0])
         small = replace(named.given(*(claim for claim, _ in lemmas)), target=target)
-        if proof := _by_ranges(small, chosen, approach.speed, deadline, _HALVINGS):
+        proof = scope.library.proof_of(small)
+        if not proof and (proof := _by_ranges(small, chosen, approach.speed, deadline, _HALVINGS)):
+            scope.library.add(small, proof)
+        if proof:
             yield naming.concluded([*lemmas, (target, proof)])
         return
 
@@ -86,25 +88,15 @@ class _Distances(Naming):
         )
 
 
-def _cone(
-    naming: _Distances, obligation: Obligation, scope: Scope, prove: Prover
-) -> tuple[Poly, Proof] | None:
+def _cone(naming: _Distances, obligation: Obligation, scope: Scope, prove: Prover) -> Lemma | None:
     """most*d - s^2 = (most - sum of w*g^2)*d + the squares of Lagrange's identity."""
     approach, parts = naming.approach, naming.approach.parts
     steepness = Poly.sum(g * g * w for w, _, g in parts) if parts else approach.slope**2
     bound = approach.most - naming.plain(steepness)
-    lemma, known = replace(obligation, target=bound), scope.bounds.get(str(bound))
-    own = replace(
-        lemma,
-        inequalities=tuple(g for g in lemma.inequalities if not g.mentions(naming.values)),
-        equations=lemma.equations[:-2],
-    )
-    if not (proof := known and known.fitted(lemma)):
-        if not (found := prove(own)):
-            return None
-        known = scope.bounds[str(bound)] = Known(own, found)
-        if not (proof := known.fitted(lemma)):
-            return None
+    plain = replace(naming.given, target=bound)
+    found = remembered(plain, replace(scope, approaches=()), prove)
+    if not found or not (proof := Known(plain, found).fitted(obligation)):
+        return None
     factor = [(w, p) for w, p, _ in parts] or [(Fraction(1), Poly.of(1))]
     crossed = [(v * w, p * h - q * g) for (v, p, g), (w, q, h) in combinations(parts, 2)]
     terms = [_squares((len(obligation.inequalities),), factor), _squares((), crossed)]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -16,16 +16,13 @@ from ..core import trigonometry
 from ..core.polynomial import Poly
 from ..core.proof import Obligation, Proof
 from .frames import round_range
-from .naming import Naming
-from .reuse import Known
+from .naming import Naming, Prover
 from .views import Scope
 
 _ALONG, _ACROSS = "#along", "#across"
 
 
-def by_body_frame(
-    obligation: Obligation, scope: Scope, prove: Callable[[Obligation, Scope], Proof | None]
-) -> Iterator[Proof]:
+def by_body_frame(obligation: Obligation, scope: Scope, prove: Prover) -> Iterator[Proof]:
     for angle, x, y in scope.headings:
         waves = {trigonometry.sine(angle): 0, trigonometry.cosine(angle): 1}
         if not (obligation.target.mentions(waves) and obligation.target.mentions((x, y))):
@@ -33,17 +30,10 @@ def by_body_frame(
         for circle, way in itertools.product(_circles(obligation, x, y, waves), (1, -1)):
             naming = _Turned(obligation, angle, x, y, circle, way)
             if target := naming.short(obligation.target):
-                lemmas = naming.lemmas(naming.short)
-                whole = replace(naming.obligation.given(*(p for p, _ in lemmas)), target=target)
-                facts, ties = (
-                    tuple(p for p in polys if not p.mentions(naming.hidden))
-                    for polys in (whole.inequalities, whole.equations)
-                )
-                small = replace(whole, inequalities=facts, equations=ties)
                 ranges = dict.fromkeys(naming.values, round_range(0, naming.radius))
-                proof = prove(small, replace(scope, ranges={**scope.ranges, **ranges}))
-                if proof and (fitted := Known(small, proof).fitted(whole)):
-                    yield naming.concluded([*lemmas, (target, fitted)])
+                turned = replace(scope, ranges={**scope.ranges, **ranges}, headings=())
+                lemmas = naming.lemmas(naming.short)
+                yield from naming.proofs(target, lemmas, naming.hidden, turned, prove)
                 return
 
 

@@ -63,3 +63,16 @@ def without_idle_directions(polys: Sequence[Poly]) -> Frame:
         for i, slope in direction.items()
         if i != free
     )
+
+
+def completed_squares(p: Poly, names: Sequence[str]) -> tuple[list[tuple[Fraction, Poly]], Poly]:
+    """Pairs (w, q) and a remainder, with p = the sum of w*q^2 + remainder.
+
+    Each q is one of the names in turn, plus later variables. A name without a square is passed over.
+    """
+    squares = []
+    for name in names:
+        if (bend := p.derivative(name).derivative(name)) and not bend.degree:
+            squares.append((bend.constant / 2, p.derivative(name) * (1 / bend.constant)))
+            p -= squares[-1][1] ** 2 * squares[-1][0]
+    return squares, p

@@ -16,11 +16,13 @@ from .approach import by_approach
 from .body_frame import by_body_frame
 from .cones import Grading
 from .deadline import Deadline, OutOfTime
+from .factoring import by_factoring
 from .frames import framed
 from .identity import identity
 from .rationals import size
 from .solvers import TooLarge, solvers_for
 from .truncation import by_truncation
+from .twins import by_twins
 from .views import Scope, View, views
 
 MOST_EFFORT = 3
@@ -47,22 +49,23 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
             return proof
     reason = "no sum-of-squares proof of the degrees tried"
 
-    def lemma(claim: Obligation, own: Scope = scope) -> Proof | None:
-        plain = replace(own, bounded=frozenset(), headings=(), approaches=())
-        found = prove(claim, plain, deadline, range(2))
+    def lemma(claim: Obligation, own: Scope) -> Proof | None:
+        found = prove(claim, own, deadline, range(2))
         return found if isinstance(found, Proof) else None
 
     try:
         for proof in itertools.chain(
             by_approach(obligation, scope, deadline, lemma),
             by_body_frame(obligation, scope, lemma),
+            by_twins(obligation, scope, lemma),
+            by_factoring(obligation, scope, lemma),
             by_truncation(obligation, scope, deadline, lemma),
         ):
             if confirms(proof, obligation):
                 return proof
         for effort in efforts:
             deadline.remaining()
-            for view, grading, products, power in _attempts(obligation, scope, effort):
+            for view, grading, products, power in _in_all_units(obligation, scope, effort):
                 try:
                     solvers_for([grading.gram_size])
                     if grading.gram_size > _GRAM_SIZES[effort]:
@@ -134,6 +137,15 @@ def _by_squaring(obligation: Obligation) -> Iterator[Proof]:
                 pairs = ((i, i), ratio), ((i, k), 2 * w * ratio)
                 terms = tuple(Term(pair, ((),), (weight,), ((1,),)) for pair, weight in pairs)
                 yield Proof(terms, {j: Poly.of(ratio * w**2)})
+
+
+def _in_all_units(
+    obligation: Obligation, scope: Scope, effort: int
+) -> Iterator[tuple[View, Grading, bool, int]]:
+    """A claim may be tight only in a small part of the set, such as by one obstacle."""
+    yield from _attempts(obligation, scope, effort)
+    if scope.units and effort < 2 and (own := scope.units(obligation.target)):
+        yield from _attempts(obligation, replace(scope, ranges={**scope.ranges, **own}), effort)
 
 
 def _attempts(

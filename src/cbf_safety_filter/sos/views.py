@@ -16,7 +16,7 @@ from ..core.proof import NEGATED_TARGET, Frame, Obligation
 from .cones import Factors
 from .frames import framed, scaling, without_idle_directions
 from .rationals import normalised
-from .reuse import Known
+from .reuse import Library
 
 _FEW = 8
 _BAND_ERRORS = (0.05, 5e-3, 1e-4, 1e-6)
@@ -42,8 +42,10 @@ class Scope:
     """What the prover is told of the set: typical `ranges` of variables, and its angles.
 
     It only guides the search. A variable with no range gets one from its own bounds, if it has any.
-    Those in `bounded` stay near their `extent`; `bounds` remembers what was proved of that. Each of
-    `headings` is an angle, and the two states whose motion it turns.
+
+    Those in `bounded` stay within their `extent`. `units` gives the ranges that suit one polynomial,
+    where those are far from the set's. Each of `headings` is an angle, and the two states whose
+    motion it turns. The `library` has the lemmas that were proved, and `failures` the others.
     """
 
     ranges: Mapping[str, Interval] = field(default_factory=dict)
@@ -51,9 +53,11 @@ class Scope:
     spans: Mapping[str, Interval] = field(default_factory=dict)
     bounded: frozenset[str] = frozenset()
     headings: tuple[tuple[str, str, str], ...] = ()
-    extent: Callable[[str], Interval] | None = None
+    extent: Callable[[Poly], Interval] | None = None
+    units: Callable[[Poly], Mapping[str, Interval]] | None = None
     approaches: tuple[Approach, ...] = ()
-    bounds: dict[str, Known | None] = field(default_factory=dict, compare=False)
+    library: Library = field(default_factory=Library, compare=False)
+    failures: set[Poly] = field(default_factory=set, compare=False)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -17,7 +17,7 @@ from ..core.certificate import Certificate, Envelope, Piece
 from ..core.model import Model
 from ..core.polynomial import Poly
 from ..core.variants import enveloped
-from ..numerics.chart import Chart, natural_chart
+from ..numerics.chart import Chart, natural_chart, positions
 from ..numerics.region import Region
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
@@ -37,7 +37,6 @@ from ..verification import (
 from .plan import Plan
 from .reduction import reduced
 from .selection import WORTH_A_PIECE, Found, Selection, missed_by
-from .structure import positions
 
 _GAIN_TIMES_AGE = 2  # more leaves a late manoeuvre more slack, but stops the robot harder
 _FAR = 20  # natural units: a position past this says that the set has no end, and not its size
@@ -90,6 +89,7 @@ class Search:
         """What pieces are proved on: the problem's model, within the envelope."""
         self.chosen: list[Found] = []
         """The best union so far. It is `best` if it holds every state under `contains`."""
+        self._open: Found | None = None
         self._selection, self._library = Selection(self.safe), Library()
 
     @property
@@ -211,7 +211,7 @@ class Search:
             self.may_narrow = False
             self.forget()
 
-    def offer_all(self, method: str, plans: Sequence[Plan]) -> None:
+    def offer_all(self, method: str, plans: Iterable[Plan]) -> None:
         """Prove pieces that belong together. Raises NotApplicable if none holds."""
         pieces = filter(None, map(self.proved, plans))
         if not [self.keep(method, (piece,), whole=True) for piece in pieces]:
@@ -233,13 +233,15 @@ class Search:
     def keep(self, method: str, pieces: tuple[Piece, ...], whole: bool = False) -> None:
         """Add proved pieces, and bring `best` up to date.
 
-        With `whole`, they join that method's last ones, whether or not they add to the volume.
+        With `whole`, they join the last ones that were kept so, whether or not they add to the volume.
         """
         selection, before = self._selection, self.chosen if self.best else []
-        if joins := whole and bool(selection.found) and selection.found[-1].method == method:
-            pieces = (*selection.found.pop().pieces, *pieces)
+        if joins := whole and bool(selection.found) and selection.found[-1] is self._open:
+            last = selection.found.pop()
+            method = ", ".join(dict.fromkeys([*last.method.split(", "), method]))
+            pieces = (*last.pieces, *pieces)
         selection.found.append(Found(method, pieces, self.whole, self.safe))
-        chosen = selection.best()
+        chosen, self._open = selection.best(), selection.found[-1] if whole else None
         if missed_by(chosen, self.whole):
             self.chosen = before or chosen
         elif joins or not before or selection.size_of(chosen) > selection.size_of(before):

@@ -11,13 +11,6 @@ from ..core.polynomial import Poly
 from ..sos.rationals import coefficient_rows, row_reduced
 
 
-def positions(model: Model) -> list[str]:
-    """The states on which no rate depends: the robot moves alike wherever it is along them."""
-    felt = set[str]().union(*(model.states_in(rate) for rate in model.dynamics.values()))
-    felt |= {*model.angles(model.safe_polys)}
-    return [x for x in model.states if x not in felt]
-
-
 def orders(model: Model) -> list[int]:
     """The relative degree of each safe relation, and 1 for one that no input moves."""
     return [relative_degree(model, relation.poly) or 1 for relation in model.safe]

@@ -6,7 +6,7 @@ Synthesis uses the names below, and no others.
 from .advice import faster_loop
 from .brakes import brake_for
 from .counterexample import infeasible_state, unsafe_state
-from .drift import Drift
+from .drift import Drift, free_variables
 from .gains import round_gain, with_gains
 from .manoeuvres import has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
@@ -22,6 +22,7 @@ __all__ = [
     "accepted",
     "brake_for",
     "faster_loop",
+    "free_variables",
     "has_manoeuvre",
     "infeasible_state",
     "prove_union",

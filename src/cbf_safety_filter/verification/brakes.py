@@ -14,13 +14,14 @@ from ..core.errors import InvalidCertificate
 from ..core.model import RESERVED
 from ..core.obligations import Claims, Group
 from ..core.polynomial import Poly
-from ..core.timing import free_flow, reserves
+from ..core.timing import LAYER, SampledClaims, free_flow, reserves
 from ..numerics.region import Region
-from ..sos.rationals import row_reduced, significant
-from .drift import PADDING, Drift
+from ..sos.rationals import row_reduced, significant, size
+from .drift import Drift
 from .witness import plausible
 
 _HARDER = (1, Fraction(11, 10), Fraction(3, 2))  # than a chain's gain expects
+_ROOMY = Fraction(11, 10)  # an effect over its estimate
 _SHARES = (0.97, 0.7, 0.4, 0.2, 0.1)  # of the hardest brake that the limits allow
 
 
@@ -82,34 +83,51 @@ def _hardest(region: Region, hold: Mapping[str, Poly], slope: Mapping[str, Poly]
     return most
 
 
-def brake_for(drift: Drift, group: Group, first: Argument) -> Brake | None:
-    """A witness with the bounds of a brake; or a brake with the effects on these links."""
-    if not isinstance(first, Witness | Brake) or not plausible(first.inputs, group, drift.region):
+def brake_for(
+    claims: Claims, region: Region, group: Group, first: Argument, has_slack: bool
+) -> Argument | None:
+    """A witness with the bounds that it needs; or a brake with its effects on these links.
+
+    None if it does not seem to keep them. One that `has_slack` on every link needs no reserve.
+    """
+    if not isinstance(first, Witness | Brake) or not plausible(first.inputs, group, region):
         return None
+    if not isinstance(claims, SampledClaims) or not any(u.degree for u in first.inputs.values()):
+        return first
+    drift = Drift(claims, region, thorough=True)
     if isinstance(first, Brake):
         return _with_effects(drift, group, first)
+    if has_slack:
+        return drift.with_lag(first.inputs)
     return next(with_bounds(drift, group, first.inputs), None)
 
 
 def with_bounds(drift: Drift, group: Group, inputs: Mapping[str, Poly]) -> Iterator[Brake]:
     model = drift.region.model
     feedbacks = {name: k for name, k in inputs.items() if free_flow(model, k)}
-    lag, response = {}, {}
+    lag, response, reach = {}, {}, {}
     for name, k in feedbacks.items():
         slope = free_flow(model, k).derivative(RESERVED + name)
-        found = drift.lag(k), drift.bound([slope, -slope])
-        if found[0] is None or found[1] is None:
+        y, own = k - k.constant, free_flow(model, k).substitute({RESERVED + name: k})
+        if replace(drift, thorough=False).most(y * own) > 0:  # it does not die away
             return
-        lag[name], response[name] = found[0], found[1]
+        found = drift.lag(k), drift.bound([slope, -slope]), drift.bound([y, -y])
+        if found[0] is None or found[1] is None or found[2] is None:
+            return
+        lag[name], response[name], reach[name] = found[0], found[1], found[2]
     rest = {name: k.constant for name, k in feedbacks.items()}
     slowest = min(response.values(), default=Fraction(0))
     for decay in dict.fromkeys(slowest * share for share in (0, Fraction(1, 5), Fraction(1, 2))):
         try:
-            brake = _with_effects(drift, group, Brake(inputs, lag, rest, response, (), decay))
+            brake = _with_effects(
+                drift, group, Brake(inputs, lag, rest, response, (), decay, reach)
+            )
             obligations = list(drift.claims.feasibility("", group, brake)) if brake else []
         except InvalidCertificate:  # too quick for the loop, or moved by another input
             return
-        if brake and drift.seems_true(obligations):
+        if brake and drift.seems_true(
+            o for o in obligations if o.key.split()[-1] == "keeps" or " decay " in o.key
+        ):
             yield brake
             return
 
@@ -124,17 +142,15 @@ def _with_effects(drift: Drift, group: Group, brake: Brake) -> Brake | None:
         settled = True
         for row in (row for row in steered if row.link.barrier in tight):
             own = effects[row.link.barrier]
-            layer = (
-                2 * sum(effect * kept[name].most for name, effect in own.items()) - row.link.poly
-            )
+            width = LAYER * sum(effect * kept[name].most for name, effect in own.items())
+            thinnest = size(drift.region.chart.scaled(row.link.poly)) / 2**20
+            layer = max(width, thinnest) - row.link.poly
             for name in kept:
                 if slope := row.poly.derivative(name):
                     if (needed := drift.bound([slope, -slope], [layer])) is None:
                         return None
                     if needed > own.get(name, 0) or name not in own:
-                        padded = (
-                            significant(needed * Fraction(PADDING), 3) if slope.degree else needed
-                        )
+                        padded = significant(needed * _ROOMY, 3) if slope.degree else needed
                         own[name], settled = padded or Fraction(1, 10**6), False
         if settled:
             spared = {row.link.barrier for row in steered} - tight

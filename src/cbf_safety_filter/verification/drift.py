@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from ..core import lifting
+from ..core.certificate import Witness
 from ..core.interval import Interval
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Poly
@@ -77,6 +78,12 @@ class Drift:
     def lag(self, u: Poly, facts: Sequence[Poly] = ()) -> Fraction | None:
         change = self.change(u)
         return self.bound([change, -change], facts)
+
+    def with_lag(self, inputs: Mapping[str, Poly]) -> Witness | None:
+        lags = {name: self.lag(u) for name, u in inputs.items()}
+        if None in lags.values():
+            return None
+        return Witness(inputs, {name: lag for name, lag in lags.items() if lag})
 
     def overlap(self, cut: Poly, facts: Sequence[Poly] = ()) -> Fraction | None:
         """How far past `cut = 0` the state can get: the least m that covers the band of width m."""

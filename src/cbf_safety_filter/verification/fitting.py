@@ -62,9 +62,11 @@ def fitted_cut(drift: Drift, group: Group, degree: int, z: np.ndarray) -> Poly |
     """For one input: a cut that keeps clear of the states which need one or the other limit.
 
     It is as high as can be where the low limit fails, and as low where the high one does, given
-    that T*|cut'| <= 1.
+    that T*|cut'| <= 1. It leaves out the states without end, where samples say too little.
     """
-    region, basis = drift.region, _basis(drift, group, degree)
+    region = drift.region
+    endless = [x for x, far in zip(region.chart.names, region.unbounded, strict=True) if far]
+    basis = [p for p in _basis(drift, group, degree) if not p.mentions(endless)]
     if len(group.inputs) > 1 or len(basis) > _MOST_TERMS:
         return None
     box = region.model.input_box(group.inputs[0])

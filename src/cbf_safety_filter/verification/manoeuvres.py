@@ -34,7 +34,7 @@ def manoeuvres(
     if hint and hint.keys() >= set(group.inputs):
         guesses.append({name: hint[name] for name in group.inputs})
     for inputs in guesses:
-        witness = _with_lag(drift, inputs) if plausible(inputs, group, region) else None
+        witness = drift.with_lag(inputs) if plausible(inputs, group, region) else None
         if witness and (
             not witness.lag or drift.seems_true(drift.claims.feasibility("", group, witness))
         ):
@@ -64,13 +64,6 @@ def has_manoeuvre(
         return False
 
 
-def _with_lag(drift: Drift, inputs: Mapping[str, Poly]) -> Witness | None:
-    lags = {name: drift.lag(u) for name, u in inputs.items()}
-    if None in lags.values():
-        return None
-    return Witness(inputs, {name: lag for name, lag in lags.items() if lag})
-
-
 def _fitted(
     drift: Drift, group: Group, degrees: tuple[int, ...], z: np.ndarray, deadline: Deadline
 ) -> Iterator[Witness]:
@@ -79,7 +72,7 @@ def _fitted(
         for _ in range(_REPAIRS):
             deadline.remaining()
             inputs = fitted_witness(drift, group, degree, z)
-            if not inputs or not (witness := _with_lag(drift, inputs)):
+            if not inputs or not (witness := drift.with_lag(inputs)):
                 break
             obligations = list(drift.claims.feasibility("", group, witness))
             plain = [o.target for o in obligations if " lag " not in o.key and o.target.degree]

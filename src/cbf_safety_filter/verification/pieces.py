@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
+from typing import Any
 
 from ..core.barrier import Barrier, links
 from ..core.certificate import Argument, Brake, Piece, Reserved, Split, Witness
@@ -76,7 +77,10 @@ class PieceProver:
     def _prove(self, barriers: tuple[Barrier, ...]) -> Piece:
         model = self.model
         piece = Piece(barriers, self._inside(barriers))
-        self._proofs, self._scope = {}, replace(self.region.scope({}), approaches=self.approaches)
+        self._proofs, self._scope = (
+            {},
+            replace(self.region.scope({}), approaches=self.approaches, library=self.earlier),
+        )
         self._need(Claims(model, piece).gains(), Scope(), "Use a gain such as `2` or `s + s^3`")
         piece = self._with_spans(piece)
         claims = claims_of(model, piece)
@@ -170,8 +174,9 @@ class PieceProver:
         raise Unproved(_open_rows(claims, group, reason), is_final=not tried)
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
-        for argument in self.given:
-            if inputs_of(argument) == set(group.inputs):
+        for whole in self.given:
+            if _inputs_of(whole) >= set(group.inputs):
+                argument = _restricted(whole, group.inputs)
                 self._need(claims.feasibility(key, group, argument))
                 return argument
         if isinstance(claims, SampledClaims):
@@ -202,11 +207,24 @@ class PieceProver:
         raise Unproved(_open_rows(claims, group, reason))
 
 
-def inputs_of(argument: Argument) -> set[str]:
+def _inputs_of(argument: Argument) -> set[str]:
     """The inputs that an argument gives values for."""
     if isinstance(argument, Split | Reserved):
-        return inputs_of(argument.above if isinstance(argument, Split) else argument.manoeuvre)
+        return _inputs_of(argument.above if isinstance(argument, Split) else argument.manoeuvre)
     return set(argument.inputs) if isinstance(argument, Witness | Brake) else set()
+
+
+def _restricted(argument: Argument, inputs: Sequence[str]) -> Argument:
+    """Its part for some of its inputs."""
+
+    def part(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: entry for name, entry in value.items() if name in inputs}
+        if isinstance(value, tuple):
+            return tuple(map(part, value))
+        return _restricted(value, inputs) if isinstance(value, Argument) else value
+
+    return replace(argument, **{f.name: part(getattr(argument, f.name)) for f in fields(argument)})
 
 
 def _open_rows(claims: Claims, group: Group, reason: str) -> str:

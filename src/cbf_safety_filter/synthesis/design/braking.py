@@ -14,22 +14,20 @@ from ..search import NotApplicable
 
 @dataclass(frozen=True)
 class Braking:
-    """Under u = hold - (k - drag)*slope, each speed goes to its `rest` at the rate k.
+    """Under u = hold + undo - k*slope, each speed goes to its `rest` at the rate k.
 
     There, nothing that the speeds move is moving. Any other state that an input drives stands still.
+    `undo` cancels the forces that are linear in the speeds, of which `drag` is the largest rate.
     """
 
     rest: Mapping[str, Fraction]
     hold: Mapping[str, Poly]
+    undo: Mapping[str, Poly]
     slope: Mapping[str, Poly]
     drag: Fraction
 
     def feedback(self, k: Fraction) -> dict[str, Poly]:
-        return {name: u - self.slope[name] * (k - self.drag) for name, u in self.hold.items()}
-
-    @staticmethod
-    def closed_loop(model: Model, inputs: Mapping[str, Poly]) -> dict[str, Poly]:
-        return {x: structure.calm(model, f).substitute(inputs) for x, f in model.dynamics.items()}
+        return {name: u + self.undo[name] - self.slope[name] * k for name, u in self.hold.items()}
 
 
 def braking(model: Model) -> Braking:
@@ -48,6 +46,11 @@ def braking(model: Model) -> Braking:
     rest = dict(zip(speeds, values or (), strict=False))
     if values is None or any(rate.substitute(rest) for rate in carried):
         raise NotApplicable("no speed brings the robot to a stand")
+    driven = [
+        x
+        for x in driven
+        if x in speeds or not any(rates[x].derivative(n).degree for n in model.inputs)
+    ]
     columns = [[rates[x].derivative(name) for x in driven] for name in model.inputs]
     inverse = {
         x: structure.combination([Poly.of(int(y == x)) for y in driven], columns) for x in driven
@@ -63,11 +66,16 @@ def braking(model: Model) -> Braking:
 
     idle = {x: rates[x].substitute(dict.fromkeys(model.inputs, 0)) for x in driven}
     hold = causing({x: -_at_rest(model, rate, rest) for x, rate in idle.items()})
-    drags = {v: -_at_rest(model, idle[v].derivative(v), rest).constant for v in speeds}
-    drag, offsets = min(drags.values()), {v: Poly.variable(v) - rest[v] for v in speeds}
-    if len(set(drags.values())) > 1:
-        drag = Fraction(0) if drag < 0 else drag
-    return Braking(rest, hold, causing(offsets), drag)
+    for name, value in structure.resting_input(model).items():
+        hold[name] += 0 if any(name in rates[x].variables for x in driven) else value
+    offsets = {v: Poly.variable(v) - rest[v] for v in speeds}
+    slopes = {
+        (x, v): _at_rest(model, idle[x].derivative(v), rest).constant
+        for x in speeds
+        for v in speeds
+    }
+    undo = causing({x: -Poly.sum(offsets[v] * slopes[x, v] for v in speeds) for x in speeds})
+    return Braking(rest, hold, undo, causing(offsets), max(-slopes[v, v] for v in speeds))
 
 
 def _at_rest(model: Model, p: Poly, rest: Mapping[str, Fraction]) -> Poly:

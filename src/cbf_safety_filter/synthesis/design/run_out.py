@@ -14,6 +14,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
@@ -24,7 +25,9 @@ from ...core.certificate import Argument, Reserved, Split, Witness
 from ...core.model import Model
 from ...core.polynomial import Poly
 from ...core.timing import LAYER, covered
+from ...numerics.chart import positions
 from ...numerics.functions import Functions
+from ...sos.frames import completed_squares
 from ...sos.rationals import significant
 from ...sos.views import Approach
 from .. import structure
@@ -35,6 +38,8 @@ from .braking import braking
 _EASING = 0.17  # k*T of the brake near rest; more makes the reserve dearer than the way it saves
 _DECAY = Fraction(5, 4)  # over k: the link for one way must outlast the run-out the other way
 _SLACK = 0.06  # of the closing speed, left for the proof
+_FAST = 4  # times the speed at which the brake eases off: slower robots do without a run-out
+_WISH = 30  # the weight of a state under `contains`
 _PADDING = Fraction(103, 100)
 _TOP_SPEED = 12  # where the file has none: times the speed that stops in the size of an obstacle
 
@@ -86,7 +91,7 @@ def planned(search: Search) -> Plan:
     for limit in limits:
         search.deadline.remaining()
         if (kind := (limit.sign, limit.square, limit.approach.most)) not in profiles:
-            profiles[kind] = brake.profiles(limit)
+            profiles[kind] = brake.profiles(limit, _wishes(model, limit))
         about |= {len(polys) + i: limit.relation for i in range(len(profiles[kind]))}
         polys += [limit.relation - run_out for run_out, _ in profiles[kind]]
         effects += [effect for _, effect in profiles[kind]]
@@ -96,13 +101,20 @@ def planned(search: Search) -> Plan:
     )
 
 
+def _wishes(model: Model, limit: _Limit) -> np.ndarray:
+    """A line of speeds from `contains`, and one of what S should be below at each."""
+    states = (x for x in model.contains if x.keys() >= set(model.points))
+    pairs = [(x[limit.approach.speed], model.enclose(limit.relation, x).low) for x in states]
+    return np.array([(v, 0.92 * h) for v, h in pairs if h > 0], dtype=float).reshape(-1, 2).T
+
+
 def has_a_heading(model: Model) -> bool:
-    return bool(model.angles(model.dynamics[x] for x in structure.positions(model)))
+    return bool(model.angles(model.dynamics[x] for x in positions(model)))
 
 
 def _parts(search: Search) -> tuple[_Brake, list[_Limit]]:
     model, how = search.model, braking(search.model)
-    places = structure.positions(model)
+    places = positions(model)
     if not has_a_heading(model):
         raise NotApplicable("a run-out is for a robot with a heading")
     relations = [r.poly for r in model.safe if r.poly.mentions(places)]
@@ -123,7 +135,7 @@ def _parts(search: Search) -> tuple[_Brake, list[_Limit]]:
 
 
 def _limit(search: Search, h: Poly, v: str) -> _Limit:
-    model, places = search.model, structure.positions(search.model)
+    model, places = search.model, positions(search.model)
 
     def slope(p: Poly) -> Poly:
         rate = model.flow(p)
@@ -136,13 +148,7 @@ def _limit(search: Search, h: Poly, v: str) -> _Limit:
 
     if h.degree_in(places) == 1:
         return _Limit(h, Approach(v, h, slope(h), most(slope(h) ** 2)))
-    squares, left = [], h
-    for x in places:
-        if (bend := left.derivative(x).derivative(x)).degree:
-            break
-        if weight := bend.constant / 2:
-            squares.append((weight, left.derivative(x) * (1 / bend.constant)))
-            left -= squares[-1][1] ** 2 * weight
+    squares, left = completed_squares(h, places)
     left, signs = _plain(model, left), {1 if weight > 0 else -1 for weight, _ in squares}
     if left.degree or len(signs) != 1 or (sign := min(signs)) * left.constant >= 0:
         raise NotApplicable("a run-out needs limits that are flat, round or elliptic")
@@ -171,9 +177,6 @@ class _Brake:
         model = self._model = search.model
         self._v, self._name, self._box = v, name, model.input_box(name)
         self._age = covered(model.timing).age if model.timing else Fraction(0)
-        k = min(float(search.gain) / 2, _EASING / self._age if self._age else math.inf)
-        self._k = significant(k, 2)
-        self._signal = hold - slope * self._k
         self._gain = float(model.dynamics[v].derivative(name).constant)
         drift = model.dynamics[v].substitute({name: 0})
         self._drift = Functions(model, search.chart, [drift], scale=False)
@@ -190,29 +193,40 @@ class _Brake:
         }
         self.caps, self._ends = self._speeds(search, limit)
         grid = np.linspace(self._ends[-1], self._ends[1], 201)
-        self._fastest = max(
-            np.abs(self._rate(grid, float(u))).max() for u in (self._box.low, self._box.high)
-        )
-        self._overlap = significant(self._fastest * float(self._age * _PADDING), 3)
-        self._lag = self._overlap * abs(self._signal.derivative(v).constant)
-        self._cuts = {
-            way: significant(0.99 * (self._force[way] / float(self._k) - float(self._overlap)), 3)
-            * way
+        rates = np.array([self._rate(grid, float(u)) for u in (self._box.low, self._box.high)])
+        self._steps = {
+            way: significant((way * rates).max() * float(self._age * _PADDING), 3)
             for way in (1, -1)
-            if self._force[way] / float(self._k) < abs(self._ends[way])
         }
-        if any(cut * way <= self._overlap for way, cut in self._cuts.items()):
-            raise NotApplicable("the brake is too weak against the drive for this loop")
+        """How far the speed can rise, and fall, while a command is in force."""
+        k, both = (
+            min(float(search.gain) / 2, _EASING / self._age if self._age else math.inf),
+            sum(self._steps.values()),
+        )
+        for way, force in self._force.items():  # a cell must be wider than its overlaps
+            if force / k < abs(self._ends[way]) and both:
+                k = min(k, max(force / float(1.15 * both), force / abs(self._ends[way])))
+        self._k = significant(0.99 * k, 2)
+        self._signal = hold - slope * self._k
+        self._lag = max(self._steps.values()) * abs(self._signal.derivative(v).constant)
+        self._cuts = {
+            way: significant(0.99 * (force / float(self._k) - float(self._steps[way])), 3) * way
+            for way, force in self._force.items()
+            if force / float(self._k) < abs(self._ends[way])
+        }
 
     @property
     def is_saturated(self) -> bool:
-        return any(self._ends[way] / float(cut) > 2 for way, cut in self._cuts.items())
+        return any(
+            abs(self._ends[way] * self._k) > _FAST * force for way, force in self._force.items()
+        )
 
     def argument(self, effects: list[Fraction]) -> Argument:
-        v, name, overlap = Poly.variable(self._v), self._name, (self._overlap, self._overlap)
+        v, name = Poly.variable(self._v), self._name
         lag = {name: self._lag} if self._age else {}
         tree: Argument = Witness({name: self._signal}, lag)
         for way, cut in self._cuts.items():
+            overlap = self._steps[-way], self._steps[way]
             tree = Split((v - cut) * way, Witness({name: Poly.of(self._full[way])}), tree, overlap)
         if not self._age:
             return tree
@@ -224,13 +238,13 @@ class _Brake:
         if p.variables != {self._v} or p.degree != 1 or not self._age:
             return Fraction(0)
         slope = abs(p.derivative(self._v).constant)
-        if p.constant / slope > 2 * self._overlap:
+        if p.constant / slope > 2 * max(self._steps.values()):
             return Fraction(0)
         spare = 1 - self._age * self._k * (1 + _DECAY)
         return significant(float(slope * _PADDING / spare) * abs(self._gain), 3)
 
-    def profiles(self, limit: _Limit) -> list[tuple[Poly, Fraction]]:
-        """S and the effect, for each way in which the robot can go."""
+    def profiles(self, limit: _Limit, wishes: np.ndarray) -> list[tuple[Poly, Fraction]]:
+        """S and the effect, for each way in which the robot can go. See `_wishes`."""
         ways = [way for way in (1, -1) if self._ends[way] * way > 0]
         force, unit = min(self._force.values()), max(abs(self._ends[w]) for w in ways)
         unit = min(unit, 3 * force / float(self._k))
@@ -252,9 +266,9 @@ class _Brake:
             found = [profile for profile, _ in unpacked(x)]
             needs = [np.max([p(v) for p in found], axis=0) for v in speeds.values()]
             shares = [abs(self._ends[way]) for way in ways]
-            return float(
-                np.dot(shares, [np.log(need.clip(1e-12)).mean() for need in needs]) / sum(shares)
-            )
+            sizes = [np.log(need.clip(1e-12)).mean() for need in needs]
+            over = (np.max([p(wishes[0]) for p in found], axis=0) / wishes[1] - 1).clip(0)
+            return float(np.average(sizes, weights=shares) + _WISH * np.log1p(over**2).sum())
 
         def slacks(x: np.ndarray) -> np.ndarray:
             return np.concatenate(list(self._slacks(limit, unpacked(x))))
@@ -284,34 +298,44 @@ class _Brake:
         ]
 
     def _slacks(
-        self, limit: _Limit, links: list[tuple[np.polynomial.Polynomial, float]]
+        self, limit: _Limit, both: list[tuple[np.polynomial.Polynomial, float]]
     ) -> Iterator[np.ndarray]:
         """The claims of `timing.py` on a grid, each over the closing speed."""
         age, decay = float(self._age), float(self._k * _DECAY)
         steepness = abs(float(self._signal.derivative(self._v).constant))
-        for cell, (profile, effect) in itertools.product(self._cells(), links):
-            v = _grid(cell.low, cell.high)
-            u = float(cell.u.constant) + float(cell.u.derivative(self._v).constant) * v
-            own, lowest = profile(v), np.max([p(v) for p, _ in links], axis=0)
+        v, e, rate, t = self._grid
+        lowest = np.max([p(v) for p, _ in both], axis=0)
+        closing = limit.closing(lowest)
+        size = closing * (np.abs(v) + np.abs(e * self._gain) / float(self._k))
+        for profile, effect in both:
+            own = profile(v)
             top = own + float(LAYER) * effect * age * float(self._lag) / 2
-            scale = limit.closing(lowest) * np.abs(v) + 1e-12
-            for e, t in itertools.product({0.0, cell.lag, -cell.lag}, (0.0, 0.5, 1.0)):
-                h, rate = lowest + t * np.maximum(top - lowest, 0), self._rate(v, u + e)
-                change = -limit.closing(h) * np.abs(v) - profile.deriv()(v) * rate
-                change += effect * ((1 - decay * age) * abs(e) - age * steepness * np.abs(rate))
-                sized = scale + abs(e * self._gain) * limit.closing(lowest) / float(self._k)
-                yield (change + decay * (h - own)) / sized - _SLACK
+            h = lowest + t * np.maximum(top - lowest, 0)
+            change = -limit.closing(h) * np.abs(v) - profile.deriv()(v) * rate
+            change += effect * ((1 - decay * age) * np.abs(e) - age * steepness * np.abs(rate))
+            yield (change + decay * (h - own)) / size - _SLACK
+
+    @cached_property
+    def _grid(self) -> np.ndarray:
+        """Lines for the speed, the error, the speed's rate, and the height in the layer."""
+        found = []
+        for cell in self._cells():
+            v = _speeds_in(cell.low, cell.high)
+            u = float(cell.u.constant) + float(cell.u.derivative(self._v).constant) * v
+            for e, t in itertools.product({0.0, cell.lag, -cell.lag}, (0.0, 1.0)):
+                found.append(np.broadcast_arrays(v, e, self._rate(v, u + e), t))
+        return np.hstack(found)
 
     def _cells(self) -> Iterator[_Cell]:
-        overlap, ends = float(self._overlap), self._ends
+        steps, ends = {way: float(step) for way, step in self._steps.items()}, self._ends
         inner = {
-            w: float(self._cuts[w]) + w * overlap if w in self._cuts else ends[w] for w in (1, -1)
+            w: float(self._cuts[w]) + w * steps[w] if w in self._cuts else ends[w] for w in (1, -1)
         }
         yield _Cell(
             max(inner[-1], ends[-1]), min(inner[1], ends[1]), self._signal, float(self._lag)
         )
         for way, cut in self._cuts.items():
-            low, high = sorted((float(cut) - way * overlap, ends[way]))
+            low, high = sorted((float(cut) - way * steps[-way], ends[way]))
             yield _Cell(low, high, Poly.of(self._full[way]))
 
     def _rate(self, v: np.ndarray, u: np.ndarray | float) -> np.ndarray:
@@ -326,7 +350,7 @@ class _Brake:
         length = (
             math.sqrt(limit.square)
             if limit.sign > 0
-            else float(search.chart.ranges[structure.positions(search.model)[0]].radius)
+            else float(search.chart.ranges[positions(search.model)[0]].radius)
         )
         for way in (1, -1):
             given = [
@@ -348,9 +372,9 @@ class _Brake:
         return caps, ends
 
 
-def _grid(low: float, high: float) -> np.ndarray:
+def _speeds_in(low: float, high: float) -> np.ndarray:
     """Finer towards zero."""
     if low < 0 < high:
-        return np.concatenate((_grid(low, 0.0), _grid(0.0, high)))
+        return np.concatenate((_speeds_in(low, 0.0), _speeds_in(0.0, high)))
     near, far = sorted((low, high), key=abs)
     return np.geomspace(near, far, 30) if near else far * np.linspace(0.03, 1, 20) ** 2

@@ -27,7 +27,7 @@ from .linearisation import Block, Linearisation
 _SAMPLES, _ACTIVE = 3000, 12  # that are searched, and the worst of each block that a round takes on
 _ROUNDS, _ITERATIONS = 12, 50
 _WISH = 25.0  # what a place that is wholly outside costs, against the logarithm of the volume
-_SLACK = 0.02  # of a block's speed: what its link has to spare, for the proof
+_BENT = 1.08  # the dynamics are sampled this much further out, as a proof sees them less sharply
 _LAG = 1.1  # of the true model over its linearisation
 _TOLERANCE = 0.006
 _GAIN = 0.05  # in the logarithm of the volume: a round that adds less is the last
@@ -54,6 +54,7 @@ class Brief:
     Each line w of `walls` asks for w @ states <= 1, and each of `limits` for the same of the
     channels. `ranges` has each channel's own two ends. With `narrows`, the filter may be held to a
     share of each range, and those shares must keep to the limits together. `slides` numbers states.
+    Each link has the `slack` to spare for its proof, as a share of its block's speed.
     """
 
     age: float
@@ -63,7 +64,8 @@ class Brief:
     ranges: np.ndarray
     narrows: bool
     slides: np.ndarray
-    places: Sequence[Place]
+    places: Sequence[Place] = ()
+    slack: float = 0.02
 
 
 @dataclass(frozen=True)
@@ -185,7 +187,7 @@ class _Problem:
                     chosen = trials[new.argmax(axis=0), np.arange(len(s))]
                     s = np.where((new.max(axis=0) > faults)[:, None], chosen, s)
                     faults = np.maximum(faults, new.max(axis=0))
-                found += [s[faults > -_SLACK], pool[order[:4]]]
+                found += [s[faults > -self._brief.slack], pool[order[:4]]]
                 fault = np.maximum(fault, faults.max())
         return np.vstack(found), float(np.nan_to_num(fault, nan=np.inf))
 
@@ -335,7 +337,8 @@ class _View:
     def _faults_at(self, s: np.ndarray) -> np.ndarray:
         age, m = self.brief.age, self.feedback.shape[1]
         offsets = s @ self.shape.transpose(0, 2, 1)
-        rates = self.system.rates(offsets.reshape(-1, s.shape[2])).reshape(*s.shape, -1)
+        rates = self.system.rates(_BENT * offsets.reshape(-1, s.shape[2])).reshape(*s.shape, -1)
+        rates[..., 0] /= _BENT
         rates = self.inverse[:, None] @ rates
         channels = -s @ self.feedback.transpose(0, 2, 1)
         rates[..., 0] += (rates[..., 1 : m + 1] * channels[:, :, None]).sum(axis=3)
@@ -354,7 +357,7 @@ class _View:
                 for z0 in (z[..., 0] + others, z[..., 0] - others)
             ]
             value -= np.maximum(*costs) @ self.owners.T
-        return np.asarray(_SLACK - value / self.speeds[:, None]).clip(max=10.0)
+        return np.asarray(self.brief.slack - value / self.speeds[:, None]).clip(max=10.0)
 
     def shortfalls(self, places: Sequence[Place]) -> tuple[np.ndarray, list[np.ndarray]]:
         """How far each place is outside the usable part of each block, and its best rest."""
@@ -403,4 +406,7 @@ class _View:
         form -= age * z.transpose(0, 2, 1) @ (effects[:, :, None] * z)
         speed = self.speeds[:, number, None]
         yield -np.linalg.eigvalsh(np.nan_to_num(form))[:, : len(own)] / speed
-        yield 1.5 * _SLACK - (decay * self.layers[:, number, None] - calm * len(winds)) / speed
+        yield (
+            1.5 * self.brief.slack
+            - (decay * self.layers[:, number, None] - calm * len(winds)) / speed
+        )

@@ -15,6 +15,7 @@ from ...core.checker import claims_of
 from ...core.model import Model
 from ...core.polynomial import Poly
 from ...core.trigonometry import cosine, sine
+from ...numerics.chart import positions
 from ...sos.cones import as_polys
 from .. import structure
 from ..design.clearance import cleared
@@ -65,7 +66,7 @@ def _turns(model: Model) -> Iterator[dict[str, Fraction]]:
 def _centre(model: Model, inputs: Mapping[str, Fraction]) -> dict[str, Poly]:
     """For each position that would move, what stays put. Empty if something has no such partner."""
     closed = {x: rate.substitute(inputs) for x, rate in model.dynamics.items()}
-    places = [x for x in structure.positions(model) if closed[x].mentions(model.state_variables)]
+    places = [x for x in positions(model) if closed[x].mentions(model.state_variables)]
     terms = as_polys(dict.fromkeys(m for x in places for m in closed[x].terms))
     for angle in model.angles(terms):
         s, c = sine(angle), cosine(angle)

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...core.barrier import Barrier, linear_gain
 from ...core.polynomial import Poly
-from ...numerics.chart import natural_chart
+from ...numerics.chart import natural_chart, positions
 from ...sos.rationals import significant
 from .. import structure
 from ..design import run_out
@@ -58,6 +58,10 @@ def run(search: Search) -> None:
         search.progress("full force: proving the run-out")
         search.offer_all("full-force", [plan])
         return
+    pushes = [rate.derivative(name) for rate in model.dynamics.values() for name in model.inputs]
+    driven = sum(rate.mentions(model.inputs) for rate in model.dynamics.values())
+    if driven > len(model.inputs) or any(map(model.states_in, pushes)):
+        raise NotApplicable("the inputs do not drive each speed on its own")
     closings = list(_closings(search))
     if not closings:
         raise NotApplicable("no flat limit can be kept by braking at full force")
@@ -88,7 +92,7 @@ def _barriers(
 
 def _closings(search: Search) -> Iterator[_Closing]:
     model, safe = search.model, search.safe
-    places, chart = structure.positions(model), natural_chart(model, model.safe_polys)
+    places, chart = positions(model), natural_chart(model, model.safe_polys)
     near = [search.chart.locate(x) for x in model.contains] or [search.inner]
     middle = search.chart.point(np.mean(near, axis=0), 6)
     for h in (r.poly for r in model.safe if r.poly.mentions(places)):

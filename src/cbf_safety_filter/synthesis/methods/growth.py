@@ -11,11 +11,11 @@ import numpy as np
 from ...core.barrier import Barrier, linear_gain
 from ...core.polynomial import Poly
 from ...core.timing import covered
+from ...numerics.chart import positions
 from ...numerics.directions import random_directions
 from ...numerics.functions import Functions
 from ...sos.cones import Grading, as_polys, monomials
 from ...sos.rationals import dyadic
-from .. import structure
 from ..design.alternation import Alternation
 from ..design.ellipsoid import ellipsoids
 from ..design.enlargement import enlarged
@@ -41,7 +41,7 @@ def gets_near_the_kernel(search: Search) -> bool:
     model = search.model
     if len(model.states) > _FEW_STATES or model.points or half_spaces.obstacles(search):
         return False
-    if any(search.safe.unbounded[model.states.index(x)] for x in structure.positions(model)):
+    if any(search.safe.unbounded[model.states.index(x)] for x in positions(model)):
         return False
     try:
         return bool(stabilisable_points(search))

@@ -24,7 +24,7 @@ from ...core.polynomial import Poly
 from ...core.proof import in_frame
 from ...core.timing import SampledClaims, covered
 from ...core.variants import enveloped, rest
-from ...numerics.chart import natural_chart
+from ...numerics.chart import natural_chart, positions
 from ...sos.rationals import row_reduced, significant
 from ...verification import Drift, region_of
 from .. import structure
@@ -41,6 +41,7 @@ _OPEN_INPUT = 10  # stands in for a missing limit, in chart units
 _TURN = 1.2  # radians that an angle may go, if nothing else bounds it
 _SPAN = 0.7  # of the way from the middle to the ends of a position, that the largest set takes
 _CLOSE = 0.3  # the size of the set for close quarters, over that of the first
+_SLACKS = (1, 3, 8)  # times the usual, until a proof is found
 _NEAREST = 6  # relations that are looked at for a state's rest
 _WHOLE = 0.6  # of an input's range: with more than this in use, no envelope is tried
 
@@ -52,13 +53,7 @@ def suits(search: Search) -> bool:
 def run(search: Search) -> None:
     designer = _Designer(search)
     search.progress("settle: designing a set about the equilibrium " + designer.where)
-    proved = False
-    for design in designer.ladder():
-        search.progress("settle: proving it")
-        if piece := search.proved(designer.plan(design)):
-            search.keep("settle", (piece,), whole=True)
-            proved = True
-    if not proved:
+    if not designer.climb():
         raise NotApplicable(f"no set about the equilibrium {designer.where} could be proved")
 
 
@@ -68,7 +63,7 @@ class _Designer:
         point = stabilisable_points(search, sliding=True)[0]
         self.where, self._system = str(point), Linearisation(search.safe, point)
         self._names = [model.states[i] for i in self._system.free]
-        self._slides = [x for x in structure.positions(model) if x in self._names]
+        self._slides = [x for x in positions(model) if x in self._names]
         self._placed = [r.poly for r in model.safe if r.poly.mentions(self._slides)]
         lifted = (
             Poly.variable(name) for h in self._placed for name in h.variables & model.lifts.keys()
@@ -78,28 +73,46 @@ class _Designer:
         self._envelope: Envelope | None = None
         self._brief = self._first_brief()
 
-    def ladder(self) -> Iterator[Settling]:
+    def climb(self) -> bool:
         """One set for all states under `contains`, more for those that it misses, and a small one."""
-        search, brief = self._search, self._brief
-        places = [self._place(state) for state in search.model.contains]
-        if not (first := self._first(places)):
-            return
-        yield first
-        brief, held = self._brief, list(first.held)
+        places = [self._place(state) for state in self._search.model.contains]
+        design = self._first(places)
+        if not (
+            first := design and self._proved(replace(self._brief, places=places), places, design)
+        ):
+            return False
+        held = first.held
         for number, place in enumerate(places):
-            if not held[number] and (
-                design := settled(self._system, replace(brief, places=[place]), search.deadline)
-            ):
-                design = design.placed(places)
-                if design.held[number]:
-                    held = [a or b for a, b in zip(held, design.held, strict=True)]
-                    yield design
+            if not held[number]:
+                found = self._proved(replace(self._brief, places=[place]), places)
+                held = [a or b for a, b in zip(held, (found or first).held, strict=True)]
         if self._slides:
+            brief = self._brief
             extents = np.linalg.norm(first.shape[brief.slides], axis=1)
             near = np.eye(len(self._names))[brief.slides] / (_CLOSE * extents[:, None])
-            small = replace(brief, walls=np.vstack([brief.walls, near]))
-            if design := settled(self._system, small, search.deadline):
-                yield design
+            self._proved(
+                replace(brief, walls=np.vstack([brief.walls, near]), slack=2 * brief.slack), places
+            )
+        return True
+
+    def _proved(
+        self, brief: Brief, places: Sequence[Place], design: Settling | None = None
+    ) -> Settling | None:
+        """A design whose proof fails is made again with more slack."""
+        search = self._search
+        for factor in _SLACKS:
+            design = design or settled(
+                self._system, replace(brief, slack=factor * brief.slack), search.deadline
+            )
+            if design is None or (len(brief.places) == 1 < len(places) and not all(design.held)):
+                return None
+            design = design.placed(places)
+            search.progress("settle: proving a set")
+            if piece := search.proved(self.plan(design), efforts=1):
+                search.keep("settle", (piece,), whole=True)
+                return design
+            design = None
+        return None
 
     def _first(self, places: Sequence[Place]) -> Settling | None:
         """It also decides the envelope, which all pieces share."""
@@ -223,7 +236,7 @@ class _Designer:
         narrows = bool(age) and search.may_narrow and not model.input_limits
         slides = np.array([*map(self._names.index, self._slides)], dtype=int)
         return Brief(
-            age, float(search.gain), self._walls(), limits / _SHARE, ranges, narrows, slides, []
+            age, float(search.gain), self._walls(), limits / _SHARE, ranges, narrows, slides
         )
 
     def _walls(self) -> np.ndarray:
