@@ -47,7 +47,7 @@ bench: setup
 
 # A problem with `barriers` and no `synthesis` is verified; any other is synthesized.
 certificates: setup
-	@set -e; for certificate in config/*.cert.json; do \
+	@set -e; for certificate in config/*.cert.json config/*/*.cert.json; do \
 		problem=$${certificate%.cert.json}.yaml; command=synthesize; \
 		if grep -q '^barriers:' $$problem && ! grep -q '^synthesis:' $$problem; then command=verify; fi; \
 		$(BIN)/cbf $$command $$problem -o $$certificate; done

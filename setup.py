@@ -55,6 +55,10 @@ setup(
         (f"share/{NAME}/hook", ["resource/commands_on_path.dsv"]),
         (f"share/{NAME}/launch", sorted(glob("launch/*.launch.*"))),
         (f"share/{NAME}/config", sorted(glob("config/*.*"))),
+        *(
+            (f"share/{NAME}/{robot}", sorted(glob(f"{robot}*.*")))
+            for robot in sorted(glob("config/*/"))
+        ),
     ],
     install_requires=["numpy>=1.21", "osqp>=1.0", "scipy>=1.8"],
     extras_require=EXTRAS,

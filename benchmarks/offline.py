@@ -18,7 +18,7 @@ import yaml
 from scipy.stats import qmc
 from spheres import SIZES, TIMING, sphere_centres, sphere_problem
 
-from cbf_safety_filter import SafetyFilter
+from cbf_safety_filter import SafetyFilter, examples
 
 PROBLEMS = Path(__file__).parents[1] / "test" / "problems"
 PATIENCE = 900  # seconds of processor time, after which a command is killed
@@ -58,7 +58,8 @@ def share(certificate, target):
 def synthesis(folder):
     table("Problem", "Method", "Share (target)", "Seconds (limit)", "MB", "`cbf check`, seconds")
     for name, target in yaml.safe_load((PROBLEMS / "synthesize/expected.yaml").read_text()).items():
-        problem, certificate = PROBLEMS / f"synthesize/{name}.yaml", folder / f"{name}.cert.json"
+        problem = examples.find(f"{name}.yaml") or PROBLEMS / f"synthesize/{name}.yaml"
+        certificate = folder / f"{name}.cert.json"
         output, seconds, memory = cbf("synthesize", problem, "-o", certificate, "--json")
         if verdict(output) != "proved":
             yield row(False, f"`{name}`", verdict(output))

@@ -6,12 +6,17 @@ from functools import cache
 
 import numpy as np
 import yaml
-from filtering import PROBLEMS
+from filtering import CONFIG, PROBLEMS
 
 EXPECTED = yaml.safe_load((PROBLEMS / "field/expected.yaml").read_text())
 _FUNCTIONS = {name: getattr(np, name) for name in ("sin", "cos", "tan", "sqrt", "pi", "abs")}
 _FUNCTIONS |= {"atan2": np.arctan2, "min": np.minimum, "max": np.maximum, "clip": np.clip}
 _SPACING, _STEPS = 0.02, 4
+
+
+def problem_of(name):
+    shipped = CONFIG / name / f"{name}.yaml"
+    return shipped if shipped.exists() else PROBLEMS / f"field/{name}.yaml"
 
 
 class Robot:
@@ -26,22 +31,23 @@ class Robot:
     def value(self, text, values):
         return eval(_compiled(str(text)), self.scope, values)
 
-    def values(self, x, u=()):
+    def values(self, x, u=(), d=()):
         found = dict(zip([*self.file["states"], *self.file["inputs"]], [*x, *u], strict=False))
+        found |= dict(zip(self.file.get("disturbances", ()), d, strict=False))
         for name, text in self.file.get("define", {}).items():
             with suppress(NameError):  # it needs the inputs
                 found[name] = self.value(text, found)
         return found
 
-    def advance(self, x, u, seconds):
+    def advance(self, x, u, seconds, d=(), steps=_STEPS):
         def f(x):
-            values = self.values(x, u)
+            values = self.values(x, u, d)
             return np.array(
                 [self.value(self.file["dynamics"][s], values) for s in self.file["states"]]
             )
 
-        h = seconds / _STEPS
-        for _ in range(_STEPS):
+        h = seconds / steps
+        for _ in range(steps):
             k2 = f(x + h / 2 * (k1 := f(x)))
             k4 = f(x + h * (k3 := f(x + h / 2 * k2)))
             x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
@@ -67,7 +73,7 @@ def wall_points(walls, size):
 
 def missed_legs(shield, name, drive):
     """The relations that fail at the ends of their legs. Every step must be safe and guaranteed."""
-    robot = Robot((PROBLEMS / f"field/{name}.yaml").read_text())
+    robot = Robot(problem_of(name).read_text())
     plan = EXPECTED[name]["drives"][drive]
     file, missed = robot.file, []
     period, latency = file["timing"]["period"], file["timing"]["latency"]

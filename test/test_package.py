@@ -53,7 +53,7 @@ def test_the_version_is_the_same_everywhere():
 
 
 @pytest.mark.parametrize(
-    "certificate", sorted((ROOT / "config").glob("*.cert.json")), ids=lambda f: f.name
+    "certificate", sorted((ROOT / "config").rglob("*.cert.json")), ids=lambda f: f.name
 )
 def test_each_shipped_certificate_is_about_its_problem(certificate):
     problem = re.sub(r"\.cert\.json$", ".yaml", str(certificate))

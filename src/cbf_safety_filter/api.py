@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import os
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 from .outcome import Outcome, unlimited
 from .problem import load_problem
-from .sos.deadline import Deadline
+from .sos.deadline import Deadline, OutOfTime
 from .specification import Problem
+from .summary import abilities
 from .synthesis import run
 from .verification import verdict
 
 Source = Problem | str | os.PathLike[str]
+
+_SEARCHING = 0.9  # of a timeout; the rest is for saying what the set allows
+_DESCRIBING = 10.0  # seconds for that, at most
 
 
 def verify(
@@ -34,12 +40,23 @@ def synthesize(
 
     When the time runs out, or on Ctrl-C, the best certificate so far is returned.
     """
-    loaded = _loaded(problem)
-    options = loaded.synthesis
-    options = replace(options, method=method or options.method, timeout=timeout or options.timeout)
-    return _with_remarks(
-        run.synthesize(replace(loaded, synthesis=options), progress or _silent), loaded
-    )
+    started, loaded = time.monotonic(), _loaded(problem)
+    options, closing = loaded.synthesis, Deadline()
+    if seconds := timeout or options.timeout:
+        closing = Deadline(started + seconds)
+        seconds = max(_SEARCHING * seconds - (time.monotonic() - started), 1e-9)
+    options = replace(options, method=method or options.method, timeout=seconds)
+    outcome = run.synthesize(replace(loaded, synthesis=options), progress or _silent)
+    return _with_abilities(_with_remarks(outcome, loaded), closing)
+
+
+def _with_abilities(outcome: Outcome, deadline: Deadline) -> Outcome:
+    """As many as there is time for."""
+    found: list[str] = []
+    with suppress(OutOfTime, KeyboardInterrupt), deadline.within(_DESCRIBING).enforced():
+        for sentence in abilities(outcome.certificate) if outcome.certificate else ():
+            found.append(sentence)
+    return replace(outcome, abilities=tuple(found))
 
 
 def _with_remarks(outcome: Outcome, problem: Problem) -> Outcome:

@@ -27,6 +27,7 @@ class Outcome:
     """`certificate` is there only when proved, and `counterexample` only when refuted.
 
     `volume` estimates the size of a bounded certified set, and `method` names what synthesized it.
+    `abilities` are sentences on what a synthesized set lets the robot do.
     """
 
     verdict: Verdict
@@ -35,6 +36,7 @@ class Outcome:
     counterexample: Mapping[str, Fraction] | None = None
     volume: float | None = None
     method: str | None = None
+    abilities: tuple[str, ...] = ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate atomically, after one more check."""

@@ -47,6 +47,8 @@ class SynthesisOptions:
 class Problem:
     """`barriers` is a union of intersections, and is empty if the file has none.
 
+    Each of `manoeuvres` gives every input as a function of the state.
+
     The model may ask more than the file does, which is safe for a proof but not for a refutation:
     it is `rounded` if an irrational limit or state became a decimal, and `tied` lists disturbances
     that stand for functions of one another. `stricter` tells in words what else the reader made
@@ -60,3 +62,4 @@ class Problem:
     tied: tuple[str, ...] = ()
     stricter: tuple[str, ...] = ()
     narrowed: bool = False
+    manoeuvres: tuple[Mapping[str, Poly], ...] = ()

@@ -187,7 +187,11 @@ def test_and_and_or_may_still_be_names(tmp_path):
     assert len(load(tmp_path, cart(**keys)).model.choices[0].cells) == 2
 
 
-@pytest.mark.parametrize("file", sorted(set((PROBLEMS / "field").iterdir())), ids=lambda f: f.stem)
+@pytest.mark.parametrize(
+    "file",
+    sorted([*PROBLEMS.glob("field/*.yaml"), *PROBLEMS.glob("variations/*.yaml")]),
+    ids=lambda f: f.stem,
+)
 def test_each_robot_from_the_field_is_read_with_its_listed_states_safe(file):
     if file.stem != "expected":
         model = load_problem(file).model

@@ -40,6 +40,10 @@ _PROBLEM = {
         "{period: 0.02, latency: 0.005}",
     ),
     "weights": ("The price of changing each input (default 1).", ""),
+    "manoeuvre": (
+        "What the robot can always do, such as braking. `cbf synthesize` looks for one by itself.",
+        "{INPUT: 0}",
+    ),
     "synthesis": ("Options of `cbf synthesize`.", "{timeout: 60}"),
     "barriers": (
         "Barriers b >= 0 for `cbf verify` to prove. If you change the model and have none of your\n"
@@ -124,11 +128,14 @@ def _headline(example: str) -> str:
 def _problem(example: str) -> str:
     text = re.sub("(?m)^name:.*\n", "", _example(f"{example}.yaml"))
     first_state = re.findall(r"(?m)^states:\W*(\w+)", text)[0]
-    return _commented(text, _PROBLEM, "").replace("STATE", first_state)
+    first_input = re.findall(r"(?m)^inputs:\W*(\w+)", text)[0]
+    return (
+        _commented(text, _PROBLEM, "").replace("STATE", first_state).replace("INPUT", first_input)
+    )
 
 
 def _parameters(example: str, certificate: str) -> str:
-    shipped = (examples.directory() / f"{example}.params.yaml").is_file()
+    shipped = examples.find(f"{example}.params.yaml")
     text = _example(f"{example}.params.yaml") if shipped else _DEFAULT_TOPICS
     line = f"certificate: {json.dumps(certificate, ensure_ascii=False)}  # found beside this file"
     return _commented(re.sub("(?m)(?<=^    )certificate:.*", lambda _: line, text), _NODE, "    ")

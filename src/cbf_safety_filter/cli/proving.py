@@ -8,6 +8,7 @@ import json
 import math
 import shlex
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser, output_default: str) -> None:
         help=f"where the certificate goes, if proved (default: {output_default})",
     )
     parser.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="the time budget")
+    parser.set_defaults(started=time.monotonic())  # loading the solvers counts against the timeout
     parser.add_argument("--json", action="store_true", help="print the verdict as one JSON object")
     parser.add_argument("-q", "--quiet", action="store_true", help="print no progress")
 
@@ -39,7 +41,8 @@ def run(args: argparse.Namespace, output: Path | None, prove: Callable[..., Outc
     if output:
         require_writable(output, inputs=[args.problem])
     with contextlib.redirect_stdout(sys.stderr):  # standard output is for the verdict alone
-        outcome = prove(timeout=args.timeout, progress=None if args.quiet else _progress)
+        timeout = args.timeout and max(args.timeout - (time.monotonic() - args.started), 1e-9)
+        outcome = prove(timeout=timeout, progress=None if args.quiet else _progress)
     written = output if outcome.verdict is Verdict.PROVED else None
     if written:
         outcome.save(written)
@@ -71,6 +74,7 @@ def _data(outcome: Outcome, written: Path | None) -> dict[str, Any]:
             [{"b": str(b.b), "gains": list(map(words.gain, b.gains))} for b in piece.barriers]
             for piece in certificate.pieces
         ]
+        data["abilities"] = list(outcome.abilities)
         data["assumptions"] = list(map(str, certificate.model.assume))
     return data
 
@@ -87,6 +91,8 @@ def _text(outcome: Outcome, written: Path | None) -> str:
             lines.append(f"Volume of the certified set: about {outcome.volume:.4g}")
         lines += words.assumptions(certificate.model)
         lines += [words.timing(certificate), *words.manoeuvres(certificate)]
+        if outcome.abilities:
+            lines += ["What the robot may do:", *(f"  {line}" for line in outcome.abilities)]
         if written:
             lines.append(f"Wrote {written}. In words: cbf show {shlex.quote(str(written))}")
         else:

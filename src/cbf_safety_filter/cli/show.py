@@ -1,6 +1,6 @@
 """`cbf show`: a certificate in words. It is checked first.
 
-Only the sensing range needs more than the standard library.
+Only the abilities and the sensing range need more than the standard library.
 """
 
 import argparse
@@ -15,6 +15,7 @@ from ..core.certificate import Certificate
 from ..core.format_1 import OldPiece
 from ..core.interval import Interval
 from ..core.model import Limits, Model, Relation
+from ..core.variants import enveloped, sliding
 from . import words
 from .check import checked
 from .main import PROVED
@@ -35,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
         _contains(model),
         words.assumptions(model),
         [words.timing(certificate), *words.manoeuvres(certificate)],
+        words.envelope(certificate),
+        _abilities(certificate),
         _sensing(certificate),
         _guarantee(certificate),
         ["Long numbers are rounded here; the file has them exactly."],
@@ -75,10 +78,12 @@ def _range(ends: Limits | Interval) -> str:
 
 def _chains(certificate: Certificate) -> list[str]:
     """A barrier with several gains also bounds its own rates, which makes the set smaller."""
-    lines = []
+    model, lines = enveloped(certificate.model, certificate.envelope), []
     for index, piece in enumerate(certificate.pieces, start=1):
         where = f"piece {index}: " if len(certificate.pieces) > 1 else ""
-        higher = [link for link in links(certificate.model, piece.barriers) if link.order]
+        higher = [
+            link for link in links(sliding(model, piece.slides), piece.barriers) if link.order
+        ]
         lines += [f"  {where}{words.polynomial(link.poly)} >= 0" for link in higher]
     return ["Their chains, which hold on the certified set too:", *lines] if lines else []
 
@@ -86,6 +91,16 @@ def _chains(certificate: Certificate) -> list[str]:
 def _contains(model: Model) -> list[str]:
     states = [f"  {words.state(state)}" for state in model.contains]
     return ["The certified set holds these states:", *states] if states else []
+
+
+def _abilities(certificate: Certificate) -> list[str]:
+    try:
+        from ..summary import abilities
+    except ImportError as error:
+        return [f"What the robot may do: not worked out, as `{error.name}` is not installed."]
+    names = words.Names(certificate.model)
+    lines = abilities(certificate, lambda r: words.relation(Relation(names(r.poly))))
+    return ["What the robot may do, as found by a search:", *(f"  {line}" for line in lines)]
 
 
 def _sensing(certificate: Certificate) -> list[str]:

@@ -124,7 +124,6 @@ def _notes(
     args: argparse.Namespace, shield: SafetyFilter, result: Run, points: np.ndarray | None
 ) -> list[str]:
     """Why the run ended early, and why the guarantee does not cover it."""
-    from ..runtime.inputs import Inputs
     from ..simulation.loop import loop_timing
 
     model, notes = result.model, []
@@ -137,7 +136,7 @@ def _notes(
         notes.append("the start is outside the certified set, so nothing is guaranteed")
     else:
         shield.reset()
-        waiting = [Inputs.of(model).rest], latency if model.timing else 0.0
+        waiting = [shield.idle], latency if model.timing else 0.0
         if reason := shield.broken_start(result.states[0], points, *waiting):
             notes.append(f"{reason}, so nothing is guaranteed")
     if result.margins[0] >= 0 and (lowest := result.margins.min()) < 0:

@@ -9,13 +9,14 @@ from decimal import Context, Decimal
 from fractions import Fraction
 
 from ..core.barrier import GAIN_VARIABLE, Barrier
-from ..core.certificate import Argument, Brake, Certificate, Split, Witness
+from ..core.certificate import Argument, Brake, Certificate, Witness, leaves_of
 from ..core.errors import BadInput
 from ..core.format_1 import OldPiece
 from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly, number_text
 from ..core.timing import covered
 from ..core.trigonometry import simplified
+from ..core.variants import rest
 
 _DIGITS = 6  # significant, in a number that is too long to read
 _EXACT_LENGTH = 16
@@ -112,6 +113,10 @@ def barriers(certificate: Certificate, brief: bool = False) -> list[str]:
             lines += [f"  piece {index}: {_barrier(b, names, brief)}" for b in piece.barriers]
     if brief and (more := len(lines) - 1 - _BRIEF_BARRIERS) > 1:
         lines[-more:] = [f"  and {more} more"]
+    if rests := list(dict.fromkeys(rest(x) for piece in pieces for x in piece.slides)):
+        lines.append(
+            f"  for some {', '.join(rests)}: where the robot would settle. The filter picks that."
+        )
     return lines
 
 
@@ -138,6 +143,15 @@ def timing(certificate: Certificate) -> str:
     )
 
 
+def envelope(certificate: Certificate) -> list[str]:
+    """The commands that the filter may send, if they are fewer than the limits allow."""
+    if (given := certificate.envelope) is None:
+        return []
+    lines = [f"  {n} = {polynomial(u)}" for n, u in given.inputs.items() if u != Poly.variable(n)]
+    lines += [f"  {c} from {number(s.low)} to {number(s.high)}" for c, s in given.channels.items()]
+    return ["Envelope of the commands:", *lines]
+
+
 def manoeuvres(certificate: Certificate) -> list[str]:
     """With `timing`: what the robot can always do."""
     pieces = certificate.pieces
@@ -153,20 +167,15 @@ def manoeuvres(certificate: Certificate) -> list[str]:
 
 
 def _manoeuvre(argument: Argument) -> str:
-    if isinstance(argument, Split):
-        return f"({' or '.join(dict.fromkeys(map(_manoeuvre, _leaves(argument))))}, by the state)"
+    if len(leaves := leaves_of(argument)) > 1:
+        return f"({' or '.join(dict.fromkeys(map(_manoeuvre, leaves)))}, by the state)"
+    (argument,) = leaves
     inputs = argument.inputs if isinstance(argument, Witness | Brake) else {}
     texts = {name: polynomial(u) for name, u in inputs.items()}
     return ", ".join(
         f"{name} = {text if len(text) <= _BRIEF_LENGTH / 2 else 'a polynomial feedback'}"
         for name, text in texts.items()
     )
-
-
-def _leaves(argument: Argument) -> list[Argument]:
-    if isinstance(argument, Split):
-        return _leaves(argument.above) + _leaves(argument.below)
-    return [argument]
 
 
 def _power(name: str, exponent: int) -> str:
@@ -187,18 +196,18 @@ def _barrier(barrier: Barrier, names: Names, brief: bool) -> str:
 
 def _conserved(model: Model, p: Poly) -> bool:
     """Whether dp/dt is a polynomial multiple of p, so that p = 0 stays true."""
-    rest = model.flow(p)
+    left = model.flow(p)
     for angle in model.angles([p]):
         p = simplified(p, angle)
-    names = sorted(p.variables | rest.variables)
+    names = sorted(p.variables | left.variables)
 
     def leading(q: Poly) -> tuple[list[int], Fraction]:
         return max(([dict(m).get(name, 0) for name in names], c) for m, c in q.terms.items())
 
-    while rest and p:
-        (top, a), (bottom, b) = leading(rest), leading(p)
+    while left and p:
+        (top, a), (bottom, b) = leading(left), leading(p)
         quotient = [(name, i - j) for name, i, j in zip(names, top, bottom, strict=True) if i != j]
         if any(exponent < 0 for _, exponent in quotient):
             return False
-        rest -= p * Poly({tuple(quotient): a / b})
+        left -= p * Poly({tuple(quotient): a / b})
     return True

@@ -78,7 +78,7 @@ class Reserved:
     manoeuvre: Argument
     signals: Mapping[str, Poly]
     lag: Mapping[str, Fraction]
-    effects: tuple[Mapping[str, Fraction], ...]
+    effects: tuple[Mapping[str, Fraction] | None, ...]
     power: int = 2
     decay: Fraction = Fraction(0)
 
@@ -125,3 +125,10 @@ class Certificate:
     model: Model
     pieces: tuple[Piece, ...]
     envelope: Envelope | None = None
+
+
+def leaves_of(argument: Argument) -> list[Argument]:
+    """The arguments in its cells."""
+    if isinstance(argument, Split):
+        return leaves_of(argument.above) + leaves_of(argument.below)
+    return leaves_of(argument.manoeuvre) if isinstance(argument, Reserved) else [argument]

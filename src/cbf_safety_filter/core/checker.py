@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
+from . import limits
 from .barrier import Link
 from .certificate import Certificate, Piece
 from .errors import InvalidCertificate
@@ -39,6 +40,8 @@ def check(certificate: Certificate) -> int:
             if proof is None or not confirms(proof, obligation):
                 raise InvalidCertificate(f"{where}it does not prove that {obligation.statement}")
             count += 1
+    tries = len(model.contains) * sum(len(piece.rests) for piece in pieces)
+    limits.at_most(tries, limits.TERMS, "the number of rests times the states under `contains`")
     for number, state in enumerate(model.contains, start=1):
         if not any(has_state(claims, state) for claims in all_claims):
             raise InvalidCertificate(f"state {number} under `contains` is not in the set")

@@ -122,7 +122,7 @@ def _argument(argument: Argument, sampled: bool) -> dict[str, Any]:
             "manoeuvre": _argument(argument.manoeuvre, sampled),
             "signals": _polys(argument.signals),
             "lag": _numbers(argument.lag),
-            "effects": [_numbers(effects) for effects in argument.effects],
+            "effects": [_numbers(effects or {}) for effects in argument.effects],
             "power": argument.power,
             "decay": number_text(argument.decay),
         }

@@ -32,6 +32,11 @@ class Limits:
     def box(self) -> Interval | None:
         return None if self.low is None or self.high is None else Interval(self.low, self.high)
 
+    @property
+    def nearest_zero(self) -> Fraction:
+        low = Fraction(0) if self.low is None else max(self.low, Fraction(0))
+        return low if self.high is None else min(low, self.high)
+
     def slacks(self, value: Poly) -> list[Poly]:
         """Polynomials that are all non-negative exactly where `value` is within the range."""
         above = [] if self.low is None else [value - self.low]

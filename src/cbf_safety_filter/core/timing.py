@@ -89,7 +89,11 @@ def reserves(model: Model, brake: Brake, age: Fraction) -> dict[str, Reserve]:
     found, mu = {}, 2 * age if brake.decay else age
     for name, rest in brake.rest.items():
         spare = 1 - (age + mu) * brake.response[name] - brake.decay * age  # this is 1/A
-        if name not in brake.inputs or brake.lag[name] <= 0 or not 0 < spare <= 1:
+        if (
+            name not in brake.inputs.keys() & model.inputs.keys()
+            or brake.lag[name] <= 0
+            or not 0 < spare <= 1
+        ):
             raise InvalidCertificate(f"the brake on `{name}` is too quick for the loop")
         history, share = age * brake.lag[name] / 2 / spare, mu / spare
         most = history + share * brake.reach.get(name, (model.input_box(name) - rest).magnitude)
@@ -178,7 +182,7 @@ class SampledClaims(Claims):
             lag, credit = Poly.of(k.lag.get(name, Fraction(0))), Fraction(0)
             if name in kept and kept[name].signal == u:
                 credit = kept[name].price * (1 - paid.decay * age) / age**power
-            if power == 2 and lag:
+            if power == 2 and lag.constant > 0:
                 e = Poly.variable(late := RESERVED * 2 + name)
                 region += within(late, Interval(-lag.constant, lag.constant))
                 errors.append([(e, e * e * credit)])
@@ -210,6 +214,8 @@ class SampledClaims(Claims):
         """T*|dk/dt| <= lag under any input, so |e| <= lag."""
         if not set(k.lag) <= set(k.inputs):
             raise InvalidCertificate("a manoeuvre has a lag for an input that it does not give")
+        if any(lag < 0 for lag in k.lag.values()):
+            raise InvalidCertificate("a manoeuvre has a negative lag")
         for name, u in k.inputs.items():
             change, lag = free_flow(self.model, u) * self.age, k.lag.get(name, Fraction(0))
             statement = f"the manoeuvre's `{name}` changes no faster than its lag allows"
@@ -277,7 +283,7 @@ def reserve_of(model: Model, link: Link, argument: Argument, age: Fraction) -> d
     elif isinstance(argument, Reserved) and 0 <= link.barrier < len(argument.effects):
         if argument.power not in (1, 2) or not 0 <= argument.decay * age <= 1:
             raise InvalidCertificate("a reserve has a power or a decay that cannot be used")
-        for name, effect in argument.effects[link.barrier].items():
+        for name, effect in (argument.effects[link.barrier] or {}).items():
             if effect <= 0 or name not in argument.signals or argument.lag.get(name, 0) <= 0:
                 raise InvalidCertificate(f"the reserve for `{name}` needs a signal and its lag")
             most = effect * age**2 / 2 * (argument.lag[name] / age) ** argument.power

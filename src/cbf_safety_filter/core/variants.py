@@ -8,7 +8,8 @@ from dataclasses import replace
 from .certificate import Envelope
 from .errors import InvalidCertificate
 from .interval import Interval
-from .model import Limits, Model, Relation, only_variables
+from .lifting import used
+from .model import Limits, Model, Relation
 from .polynomial import Poly
 
 
@@ -34,8 +35,9 @@ def enveloped(model: Model, envelope: Envelope | None) -> Model:
     kept = {name: ends for name, ends in model.inputs.items() if name not in envelope.inputs}
     if kept.keys() & envelope.channels.keys() or not envelope.inputs.keys() <= model.inputs.keys():
         raise InvalidCertificate("the envelope must make inputs from channels with other names")
+    if not envelope.channels or used(envelope.inputs.values()) != envelope.channels.keys():
+        raise InvalidCertificate("the envelope must make inputs from all of its channels alone")
     for name, u in envelope.inputs.items():
-        only_variables(u, envelope.channels, "the envelope")
         slacks = (Interval.of(s.evaluate(envelope.channels)) for s in model.inputs[name].slacks(u))
         if u.degree > 1 or any(slack.low < 0 for slack in slacks):
             raise InvalidCertificate(f"the envelope does not keep `{name}` within its limits")

@@ -12,11 +12,15 @@ from ..core.certificate import Certificate
 from ..core.errors import BadInput
 from ..core.model import Model
 from ..core.polynomial import Poly
+from ..core.variants import enveloped
 from ..runtime.evaluation import centre_for, to_float
+from ..runtime.piece import FloatPiece
 from ..runtime.points import Lowest
 from ..runtime.relations import Safety
+from ..runtime.sliding import Slider
 
 Field = Callable[[np.ndarray], np.ndarray]
+_Margins = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
 Range = tuple[float, float]
 
 CERTIFIED = "certified set"
@@ -46,16 +50,24 @@ class Sets:
         self._safe = model.safe_polys
         assumed = [relation.poly for relation in model.assume if not relation.equation]
         self._safety = Safety(model, near)
-        self._pieces = [Lowest(model, [*p, *assumed], centre_for(model, p, near)) for p in pieces]
-        self.has_pieces = bool(pieces)
+        self._assumed = Lowest(model, assumed)
+        self._pieces: list[_Margins] = [
+            Lowest(model, p, centre_for(model, p, near)) for p in pieces
+        ]
 
     @classmethod
     def of(cls, certificate: Certificate, points: np.ndarray | None = None) -> Sets:
         """The sets of a certificate that has been checked."""
-        model = certificate.model
-        pieces = [[link.poly for link in links(model, p.barriers)] for p in certificate.pieces]
-        near = {**certificate.pieces[0].inside, **next(iter(model.contains), {})}
-        return cls(model, pieces, CERTIFIED, near, points)
+        model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
+        fixed = [[k.poly for k in links(model, p.barriers)] for p in pieces if not p.slides]
+        near = {**pieces[0].inside, **next(iter(model.contains), {})}
+        sets = cls(model, fixed, CERTIFIED, near, points)
+        sets._pieces += [Slider(FloatPiece(model, p, 0)).margins for p in pieces if p.slides]
+        return sets
+
+    @property
+    def has_pieces(self) -> bool:
+        return bool(self._pieces)
 
     def safety(self, states: np.ndarray) -> np.ndarray:
         return self._safety(states, self.points)
@@ -64,7 +76,7 @@ class Sets:
         highest = np.full(len(states), -np.inf)
         for piece in self._pieces:
             highest = np.fmax(highest, piece(states, self.points))
-        return highest
+        return np.minimum(highest, self._assumed(states, None))
 
     def default_axes(self) -> list[str]:
         """The states that the safe set is about, then those that move them; two at most."""

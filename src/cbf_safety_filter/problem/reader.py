@@ -19,6 +19,7 @@ from .definitions import Definitions
 from .document import Node
 from .elimination import ASSUMED, SAFE
 from .input_limits import input_limits
+from .manoeuvres import manoeuvres
 from .options import synthesis_options
 from .polygons import polygon
 from .relations import Said, said
@@ -29,7 +30,7 @@ _REQUIRED = {"states": "[x, v]", "dynamics": "{x: v, v: a}", "safe": "[-1 <= x <
 KEYS = (
     *("name", "states", "inputs", "parameters", "disturbances", "points", "dynamics", "safe"),
     *("define", "input_limits"),
-    *("assume", "contains", "timing", "weights", "synthesis", "barriers"),
+    *("assume", "contains", "timing", "weights", "synthesis", "barriers", "manoeuvre"),
 )
 
 
@@ -77,9 +78,11 @@ class _Reader:
         steered = [x for x, rate in dynamics.items() if rate.mentions(inputs)]
         scope.steered = frozenset(name for x in steered for name in (x, sine(x), cosine(x)))
         pieces = barriers.pieces(keys["barriers"], scope) if "barriers" in keys else []
+        stated = manoeuvres(keys["manoeuvre"], scope, inputs) if "manoeuvre" in keys else ()
         polys = [*dynamics.values(), *(relation.poly for relation in (*safe.relations, *assume))]
         polys += [p for choice in safe.choices for p in choice.polys]
         polys += [entry.candidate.b for piece in pieces for entry in piece]
+        polys += [u for one in stated for u in one.values()]
         used = symbols.behind(polys) | written_disturbances.keys()
         definitions.work_out(written, input_roots=True)  # for the mistakes in those not used
         name = keys["name"].text("a name") if "name" in keys else default_name
@@ -113,6 +116,7 @@ class _Reader:
             symbols.tied(symbols.behind(polys)),
             tuple(dict.fromkeys(symbols.stricter)),
             symbols.narrowed,
+            stated,
         )
 
     def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:

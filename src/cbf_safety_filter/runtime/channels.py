@@ -9,8 +9,10 @@ from ..core.model import Model
 from ..core.polynomial import Poly
 from .evaluation import to_float
 from .inputs import Inputs, affine_parts
+from .result import Result, Status
 
-_ROUNDED = 2.0**-48  # of an input, by the way to its channels and back
+OUTSIDE = "the nominal command is outside the certified envelope"
+_ROUNDED = 2.0**-46  # of an input, by the way to its channels and back
 
 
 class Channels:
@@ -23,8 +25,6 @@ class Channels:
         )
         self._matrix, self._middle, self._inputs = table[:, :-1], table[:, -1], inputs
         self._box, self._inverse = Inputs.of(steered), np.linalg.pinv(self._matrix)
-        reach = np.nan_to_num(np.maximum(np.abs(self._box.low), np.abs(self._box.high)), posinf=0.0)
-        self._sizes = np.abs(self._matrix).dot(reach) + np.abs(self._middle)
         self.weights = np.dot(inputs.weights, self._matrix**2)
         """They give the inputs' own cost where the channels are orthogonal under that."""
 
@@ -36,13 +36,25 @@ class Channels:
         """Whether the commands are known, and are in the envelope but for rounding."""
         if commands is None:
             return False
-        channels = self.of(commands)
-        within = np.clip(channels, self._box.low, self._box.high).dot(self._matrix.T) + self._middle
-        return bool((np.abs(within - commands) <= _ROUNDED * self._sizes).all())
+        within = np.clip(self.of(commands), self._box.low, self._box.high)
+        return self._make(within, commands)
 
-    def command(self, channels: np.ndarray, nominal: list[float] | None) -> np.ndarray:
-        """The nominal itself, if that is what the channels stand for."""
-        u = self._matrix.dot(channels) + self._middle
-        if nominal and (np.abs(u - nominal) <= _ROUNDED * self._sizes).all():
-            return np.array(self._inputs.clip(nominal))
-        return np.array(self._inputs.clip(u.tolist()))
+    def command(self, channels: np.ndarray) -> np.ndarray:
+        return np.array(self._inputs.clip((self._matrix.dot(channels) + self._middle).tolist()))
+
+    def translated(self, result: Result, nominal: list[float] | None) -> Result:
+        """From a result in channels. Only a command that passes is given back to the last bit."""
+        if result.status is not Status.PASSED or nominal is None:
+            return result._replace(u=self.command(result.u))
+        if self._make(result.u, np.array(nominal)):
+            return result._replace(u=np.array(self._inputs.clip(nominal)))
+        return result._replace(u=self.command(result.u), status=Status.FILTERED, reason=OUTSIDE)
+
+    def _make(self, channels: np.ndarray, commands: np.ndarray) -> bool:
+        """Whether the channels give those commands, but for rounding."""
+        sizes = np.abs(channels).dot(np.abs(self._matrix.T)) + np.abs(self._middle)
+        return bool(
+            (
+                np.abs(channels.dot(self._matrix.T) + self._middle - commands) <= _ROUNDED * sizes
+            ).all()
+        )

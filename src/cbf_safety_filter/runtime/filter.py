@@ -25,7 +25,7 @@ from . import qp, start
 from .arguments import Unusable, point_table, table, vector
 from .bounds import Span
 from .careful import Careful
-from .channels import Channels
+from .channels import OUTSIDE, Channels
 from .inputs import Inputs, Weights
 from .loop import Loop
 from .piece import FloatPiece, Place
@@ -47,7 +47,7 @@ _BY_ROUTE = {
 }
 _BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
-_PAST_THE_ENVELOPE = Status.FILTERED, "the nominal command is outside the certified envelope"
+_PAST_THE_ENVELOPE = Status.FILTERED, OUTSIDE
 _OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
 _UNASSUMED = Status.RECOVERING, "no input meets the rows, so an assumption does not hold"
 
@@ -71,6 +71,9 @@ class SafetyFilter:
         if certificate.envelope:
             self._channels = Channels(self.model, model, certificate.envelope, self._inputs)
             self._inputs = Inputs.of(model, self._channels.weights)
+        rest = np.array(self._inputs.rest)
+        self.idle = self._channels.command(rest) if self._channels else rest
+        """The command nearest to zero that the filter may send."""
         self._solver = SOLVERS[solver](len(model.inputs))
         self._pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(certificate.pieces)]
         several = len(self._pieces) > 1 or certificate.pieces[0].slides
@@ -122,10 +125,13 @@ class SafetyFilter:
             result = self._fault("the rows cannot be evaluated: a division by zero or an overflow")
         except Exception as error:
             result = self._fault(f"the filter failed: {error!r}")
-        return result._replace(u=channels.command(result.u, nominal)) if channels else result
+        return channels.translated(result, nominal) if channels else result
 
     def margin(self, x: Any, points: Any = None) -> float:
-        """The least link of the best piece: >= 0 exactly on the certified set. NaN if unusable."""
+        """The least link of the best piece: >= 0 on the certified set alone. NaN if unusable.
+
+        It is negative on a set that slides only if the filter finds no rest for that state.
+        """
         try:
             x = vector(x, self.model.states, "the state")
             return self._choices(x, point_table(points, self.model.points))[0]
@@ -160,19 +166,17 @@ class SafetyFilter:
         self, x: Any, points: Any, commands: Any = None, seconds: float | None = None
     ) -> np.ndarray:
         """For each point, whether it would come too late if it were new. See `broken_start`."""
-        return self._shortfalls(x, points, commands, seconds)[1]
+        return self._shortfalls(x, points, commands, seconds, staying=True)[1]
 
     def sight(self) -> Sight | None:
         """How early a point must be seen, by a search. None if points are no positions."""
         return sight(self._pieces, self._relations, self.loop)
 
     def margins(self, states: Any, points: Any = None) -> np.ndarray:
-        """`margin`, up to rounding, for states of shape (N, n)."""
+        """`margin`, up to rounding, for states of shape (N, n). It can be lower for a sliding set."""
         states = table(states, self.model.states, "the states")
         points = point_table(points, self.model.points)
-        if any(piece.piece.slides for piece in self._pieces):
-            return np.array([self.margin(x, points) for x in states])
-        return np.max([piece.margins(states, points) for piece in self._pieces], axis=0)
+        return (self._union or self._pieces[0]).margins(states, points)
 
     def safety(self, states: Any, points: Any = None) -> np.ndarray:
         """The lowest safe relation, >= 0 on the safe set, for states of shape (N, n)."""
@@ -186,8 +190,9 @@ class SafetyFilter:
         return place[0], [place]
 
     def _shortfalls(
-        self, x: Any, points: Any, commands: Any, seconds: float | None
+        self, x: Any, points: Any, commands: Any, seconds: float | None, staying: bool = False
     ) -> tuple[list[int], np.ndarray, FloatPiece]:
+        """In the piece in use if that holds the state, or if `staying`; otherwise in the best."""
         x, points = (
             vector(x, self.model.states, "the state"),
             point_table(points, self.model.points),
@@ -195,7 +200,10 @@ class SafetyFilter:
         if (commands := self._commands(commands)) is not None and self._channels:
             commands = self._channels.of(commands)
         waiting = commands, self.loop.latency if seconds is None else seconds, self.loop.share
-        places = self._choices(x, points)[1]
+        if staying and self._current >= 0:
+            places = [self._pieces[self._current].at(x + self._rest, points)]
+        else:
+            places = self._choices(x, points)[1]
         if self._is_current(places[0]):
             del places[1:]
         with np.errstate(all="ignore"):
@@ -211,10 +219,10 @@ class SafetyFilter:
 
     def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
         margin, places = self._choices(x, points)
-        place, recovery = places[0], None
+        place, recovery, tested = places[0], None, False
         if margin >= 0:
             if len(places) > 1:
-                place, choice = self._least_intervention(places, points, nominal)
+                place, choice, tested = self._least_intervention(places, points, nominal)
             else:
                 choice = self._within(place, points, nominal)
             if choice is None and self.model.assume:
@@ -229,6 +237,7 @@ class SafetyFilter:
             math.isfinite(sum(choice[0])) and self._inputs.couples(choice[0])
         ):
             return self._fault("no input could be confirmed against the rows", margin)
+        is_start = not tested and not self._is_current(place)
         self._current, self._rest = place[1].index, place[4][len(x) :]
         u, barriers, route = choice
         if self._guarded:
@@ -237,12 +246,15 @@ class SafetyFilter:
         clipped = not reason and u != nominal and not self._inputs.hold(nominal)
         if clipped or (self._inputs.coupled and not barriers and (status, reason) == _BY_A_ROW):
             status, reason = _PAST_THE_ENVELOPE if self._channels else _PAST_A_LIMIT
-        return Result(np.array(u), status, margin, reason, self._current, barriers, route)
+        return Result(np.array(u), status, margin, reason, self._current, barriers, route, is_start)
 
     def _least_intervention(
         self, places: list[Place], points: np.ndarray | None, nominal: list[float]
-    ) -> tuple[Place, Choice | None]:
-        """The best answer in the current piece or one that may be entered. Ties keep the first."""
+    ) -> tuple[Place, Choice | None, bool]:
+        """The best answer in the current piece or one that may be entered. Ties keep the first.
+
+        The flag says whether it is one of those.
+        """
         inputs, chosen = self._inputs, places[0]
         best = self._within(chosen, points, nominal, entering=not self._is_current(chosen))
         for place in places[1:]:
@@ -254,8 +266,8 @@ class SafetyFilter:
                 if choice and inputs.cost(choice[0], nominal) < to_beat:
                     chosen, best = place, choice
         if best is None and self._guarded:  # a start too near the edge of every piece
-            best = self._within(chosen, points, nominal)
-        return chosen, best
+            return chosen, self._within(chosen, points, nominal), False
+        return chosen, best, True
 
     def _within(
         self, place: Place, points: np.ndarray | None, nominal: list[float], entering: bool = False

@@ -83,7 +83,10 @@ class Guard:
         self._families = []
         for sensed in (False, True):
             if links := [link for link in group_of if link.poly.mentions(model.points) == sensed]:
-                floors = [float(sum(r.most for r in kept[link].values())) for link in links]
+                floors = [
+                    to_float(sum((r.most for r in kept[link].values()), Fraction(0)))
+                    for link in links
+                ]
                 screen = Screen(model, [link.poly for link in links], floors, reach.names, centre)
                 members = []
                 for link in links:

@@ -8,7 +8,7 @@ origin the robot is.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -73,7 +73,11 @@ class PointTable:
 
     def lowest(self, states: np.ndarray, points: np.ndarray) -> np.ndarray:
         """For each of the states, the least value over all polynomials and points."""
-        lowest = np.empty(len(states))
+        parts = [values.min(axis=(1, 2), initial=np.inf) for values in self.many(states, points)]
+        return np.concatenate([np.empty(0), *parts])
+
+    def many(self, states: np.ndarray, points: np.ndarray) -> Iterator[np.ndarray]:
+        """The values for some of the states at a time, of shape (states, polynomials, points)."""
         step = max(1, _CHUNK // max(1, len(points)))
         for start in range(0, len(states), step):
             chunk = states[start : start + step]
@@ -81,8 +85,7 @@ class PointTable:
             with np.errstate(all="ignore"):
                 monomials = self.monomials(chunk.T[:, :, None], points, (len(chunk),))
                 values = coefficients @ monomials.transpose(1, 0, 2)
-            lowest[start : start + step] = values.min(axis=(1, 2), initial=np.inf)
-        return lowest
+            yield values
 
     def monomials(
         self,

@@ -41,6 +41,7 @@ class Result(NamedTuple):
 
     `margin` is NaN where it could not be evaluated. `piece` is the index of the piece whose rows
     were enforced (-1 for none), and `active` lists the barriers of that piece that shaped `u`.
+    A step `is_start` if the filter had to take up a piece, or a rest, that it has not tested.
     """
 
     u: np.ndarray
@@ -50,3 +51,4 @@ class Result(NamedTuple):
     piece: int = -1
     active: tuple[int, ...] = ()
     route: Route = Route.NONE
+    is_start: bool = False

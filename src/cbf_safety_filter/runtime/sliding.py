@@ -17,7 +17,7 @@ import numpy as np
 from ..core.polynomial import Poly
 from ..core.variants import rest
 from . import qp
-from .evaluation import Table
+from .evaluation import Table, to_float
 from .inputs import Inputs
 from .piece import FloatPiece
 from .points import PointTable
@@ -34,7 +34,8 @@ class Slider:
         self._along = [*map(states.index, piece.piece.slides)]
         size = len(self._along)
         self._free = Inputs([-math.inf] * size, [math.inf] * size, [1.0] * size)
-        self._solver = Osqp(size)
+        self._solver, given = Osqp(size), (piece.piece.inside, *piece.piece.rests)
+        self._named = [[to_float(one[rest(x)]) for x in piece.piece.slides] for one in given]
         self._bend = self._axes = np.empty(0)
         self._expand()
 
@@ -62,6 +63,34 @@ class Slider:
             before, found = found, best + axes.dot(answer[0])
             step = float(np.abs(np.linalg.solve(axes, found - before)).max())
         return found.tolist()
+
+    def named(self, near: list[float]) -> list[float]:
+        """Of the rests that the certificate names, the nearest. A search can miss a good one."""
+        return min(self._named, key=lambda named: math.dist(named, near))
+
+    def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
+        """For many states. The rest is moved onto one bound at a time, so it may not be the best."""
+        here, count = states[:, self._along], len(states)
+        slopes = self._slopes.many(np.hstack([states, here])).T.reshape(count, -1, here.shape[1])
+        axes = _axes(np.nan_to_num(slopes[0, 1:])) if count else np.eye(here.shape[1])
+        rests = here + slopes[:, 0] @ axes @ axes.T
+        with np.errstate(all="ignore"):
+            for _ in range(2 * _ROUNDS):
+                whole = np.hstack([states, rests])
+                tables = [self._fixed.many(whole).T.reshape(count, slopes.shape[1], -1)]
+                if self._sensed and points is not None:
+                    parts = self._sensed.many(whole, points)
+                    tables.append(
+                        np.vstack(
+                            [_nearest(t.reshape(len(t), slopes.shape[1], -1), axes) for t in parts]
+                        )
+                    )
+                table = _nearest(np.concatenate(tables, axis=2), axes)
+                normals = table[:, 1:].sum(axis=2) @ axes
+                lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+                lack = np.maximum(_CLEARANCE - table[:, :1].sum(axis=2) / lengths, 0)
+                rests = rests + np.nan_to_num(normals * lack / lengths) @ axes.T
+        return self._piece.margins(np.hstack([states, rests]), points)
 
     def _rows(
         self, x: list[float], at: np.ndarray, best: np.ndarray, points: np.ndarray | None
@@ -93,6 +122,12 @@ class Slider:
             model, with_slopes([p for p in bounds if p not in sensed]), self._centre
         )
         self._sensed = PointTable(model, with_slopes(sensed), self._centre) if sensed else None
+
+
+def _nearest(table: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Of the shape (states, a value and its slopes, bounds): the bound that is broken most."""
+    depths = table[:, 0] / np.linalg.norm(axes.T @ table[:, 1:], axis=1)
+    return np.take_along_axis(table, np.argsort(depths, axis=1)[:, None, :1], axis=2)
 
 
 def _axes(hessian: np.ndarray) -> np.ndarray:

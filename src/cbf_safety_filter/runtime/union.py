@@ -58,6 +58,12 @@ class Union:
         # On its very boundary a piece promises nothing: its gradient may vanish there.
         return deepest[0], [place for place in usable if place[0] > 0] or usable or [deepest]
 
+    def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
+        each = [
+            self._sliders.get(piece.index, piece).margins(states, points) for piece in self._pieces
+        ]
+        return np.asarray(np.fmax.reduce(each))
+
     def places(
         self, index: int, x: list[float], points: np.ndarray | None, last: list[float]
     ) -> list[Place]:
@@ -66,4 +72,7 @@ class Union:
             return [piece.at(x, points)]
         best = self._sliders[index](x, points, last)
         rests = [last, best] if last and last != best else [best]
-        return [piece.at(x + rest, points) for rest in rests]
+        found = [piece.at(x + rest, points) for rest in rests]
+        if not last and not found[0][0] >= 0:
+            found.append(piece.at(x + self._sliders[index].named(best), points))
+        return found

@@ -13,6 +13,7 @@ from ..core.barrier import links
 from ..core.certificate import Certificate
 from ..core.model import Model
 from ..core.polynomial import Poly
+from ..core.variants import enveloped
 from ..runtime import Result
 from ..runtime.evaluation import Table, to_float
 from ..runtime.inputs import Inputs
@@ -99,10 +100,10 @@ def worst_disturbance(certificate: Certificate, points: np.ndarray | None = None
     @cache
     def effects(piece: int) -> list[Table]:
         tables = []
-        for link in links(model, certificate.pieces[piece].barriers):
-            rate = _first_rate(model, link.poly, model.disturbances)
-            if rate and _has_values(model, link.poly, points):
-                polys = [link.poly, *map(rate.substitute, corners)]
+        for link in _links_of(certificate, piece):
+            rate = _first_rate(model, link, model.disturbances)
+            if rate and _has_values(model, link, points):
+                polys = [link, *map(rate.substitute, corners)]
                 tables.append(_table(model, polys, model.inputs))
         return tables
 
@@ -113,6 +114,14 @@ def worst_disturbance(certificate: Certificate, points: np.ndarray | None = None
         return np.array([*map(to_float, corners[worst].values())])
 
     return disturbance
+
+
+def _links_of(certificate: Certificate, index: int) -> list[Poly]:
+    """For a piece that slides, whose rest only the filter knows, the safe relations stand in."""
+    model, piece = enveloped(certificate.model, certificate.envelope), certificate.pieces[index]
+    if piece.slides:
+        return list(model.safe_polys)
+    return [link.poly for link in links(model, piece.barriers)]
 
 
 def _first_rate(model: Model, p: Poly, names: Collection[str]) -> Poly:

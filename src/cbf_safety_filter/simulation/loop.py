@@ -97,7 +97,7 @@ def simulate(
 ) -> Run:
     """Run the certificate's own model. Unless `filtered`, commands are only clipped to the limits.
 
-    Until the first command acts, the input is the admissible one nearest to zero.
+    Until the first command acts, the input is the filter's `idle` one.
     """
     model, box = shield.model, Inputs.of(shield.model)
     period, latency = loop_timing(model, period, latency)
@@ -106,7 +106,7 @@ def simulate(
     disturbance = disturbance or no_disturbance(model)
     advance = Integrator(model)
     shield.reset()
-    x, u = np.array(start, dtype=float), np.array(box.rest)
+    x, u = np.array(start, dtype=float), shield.idle
     wanted, status, result = u, "waiting", None
     pending: deque[tuple[np.ndarray, np.ndarray, str, Result | None]] = deque()
     counts: Counter[str] = Counter()

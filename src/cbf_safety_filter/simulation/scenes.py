@@ -8,6 +8,8 @@ import numpy as np
 
 from ..core.barrier import links
 from ..core.certificate import Certificate
+from ..core.polynomial import Poly
+from ..core.variants import enveloped, rest, sliding
 from ..runtime.points import PointTable
 
 _DISTANCES = np.geomspace(1e-4, 1e5, 200)
@@ -19,7 +21,9 @@ def scattered_points(
 ) -> np.ndarray:
     """Points at random around the robot that leave the start well inside the first piece."""
     model, piece = certificate.model, certificate.pieces[0]
-    sensed = [k.poly for k in links(model, piece.barriers) if k.poly.mentions(model.points)]
+    chain = links(sliding(enveloped(model, certificate.envelope), piece.slides), piece.barriers)
+    here = {rest(x): Poly.variable(x) for x in piece.slides}
+    sensed = [k.poly.substitute(here) for k in chain if k.poly.mentions(model.points)]
     inside = np.array([[float(piece.inside[name]) for name in model.points]])
     if not sensed:
         return inside

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import math
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+_GRACE, _AGAIN = 0.1, 0.1  # seconds: for the work to end by itself, and between interruptions
 
-class OutOfTime(Exception):
-    """The budget is spent."""
+
+class OutOfTime(BaseException):
+    """The budget is spent. Like an interrupt it can come anywhere, so no library may swallow it."""
 
 
 @dataclass(frozen=True)
@@ -32,3 +38,34 @@ class Deadline:
         if left <= 0:
             raise OutOfTime
         return left
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Raise OutOfTime wherever the work is, should it not look at the clock by itself.
+
+        That takes the alarm signal, so it is done only in the main thread, and if no one has that.
+        """
+        is_main = threading.current_thread() is threading.main_thread()
+        if (
+            not is_main
+            or self.end == math.inf
+            or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL
+        ):
+            yield
+            return
+        armed = True
+
+        def interrupt(*_: object) -> None:
+            if armed:
+                raise OutOfTime
+
+        signal.signal(signal.SIGALRM, interrupt)
+        signal.setitimer(
+            signal.ITIMER_REAL, min(max(self.end - time.monotonic(), 0), 1e8) + _GRACE, _AGAIN
+        )
+        try:
+            yield
+        finally:
+            armed = False
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)

@@ -80,7 +80,9 @@ class View:
         ends = {i for box in self.boxes for i in box if single[i].variables <= self.minor}
         paired = [i for i, g in single.items() if i not in ends and (products or g.degree == 1)]
         pairs = [*self.boxes, *(itertools.combinations(paired, 2) if len(paired) <= _FEW else ())]
-        found = {(i,): g for i, g in single.items() if products or i not in ends}
+        found: dict[tuple[int, ...], Poly] = {
+            (i,): g for i, g in single.items() if products or i not in ends
+        }
         found |= {tuple(sorted((i, j))): single[i] * single[j] for i, j in pairs}
         curved = [k for k in paired if single[k].degree > 1 and k != NEGATED_TARGET]
         for (i, j), k in itertools.product(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..sos.deadline import OutOfTime
 from . import product
+from .diagnosis import refuse_the_doomed
 from .methods import (
     brake,
     circle,
@@ -36,11 +37,10 @@ class Step:
 
 def run(search: Search, steps: Sequence[Step] = ()) -> None:
     for step in steps or _ORDER:
-        if (
-            step.run not in search.finished
-            and (step.is_quick or search.is_thorough)
-            and step.suits(search)
-        ):
+        if search.is_done or (search.best and not search.is_thorough):
+            return
+        wanted = step.run not in search.finished and (step.is_quick or search.is_thorough)
+        if wanted and step.suits(search):
             attempt(search, step)
 
 
@@ -64,6 +64,10 @@ def _unless_grown(suits: Callable[[Search], bool]) -> Callable[[Search], bool]:
     return lambda search: suits(search) and not growth.gets_near_the_kernel(search)
 
 
+def _is_stuck(search: Search) -> bool:
+    return not search.best and not search.is_part
+
+
 def _has_nothing(search: Search) -> bool:
     return not search.best
 
@@ -77,6 +81,8 @@ _ORDER = [
     Step(constraints.run_plain, constraints.suits_plain),
     Step(_by_parts, product.suits),
     *(Step(step.run, _unless_grown(step.suits)) for step in _MANOEUVRES),
+    Step(refuse_the_doomed, _is_stuck, is_quick=False),
+    Step(Search.leave_time, _is_stuck, is_quick=False),
     Step(half_spaces.run, half_spaces.suits, is_quick=False),
     Step(constraints.run, constraints.suits, _FIRST_TURN),
     Step(growth.run, growth.suits, is_quick=False),

@@ -39,6 +39,8 @@ from .reduction import reduced
 from .selection import WORTH_A_PIECE, Found, Selection, missed_by
 
 _GAIN_TIMES_AGE = 2  # more leaves a late manoeuvre more slack, but stops the robot harder
+_PATIENCE = 0.75  # of the time that is left, for the slow methods
+_NEAR_MISS = 2.5  # budgets, for them to hold the states that a proved set misses
 _FAR = 20  # natural units: a position past this says that the set has no end, and not its size
 _ENOUGH = 0.97  # of the safe set: no method could add much
 _ENOUGH_UNLIMITED = 0.9  # growth would win the rest with inputs too large to hold for a sample
@@ -46,6 +48,14 @@ _ENOUGH_UNLIMITED = 0.9  # growth would win the rest with inputs too large to ho
 
 class NotApplicable(Exception):
     """A method cannot work on this problem. The message says why, and what to try."""
+
+
+class Impossible(Exception):
+    """No method can work, because of these states under `contains`."""
+
+    def __init__(self, message: str, states: Sequence[Mapping[str, Fraction]]) -> None:
+        super().__init__(message)
+        self.states = states
 
 
 @dataclass(frozen=True)
@@ -66,15 +76,15 @@ class Search:
         self,
         problem: Problem,
         seconds: float,
-        last_chance: float,
+        last_chance: Deadline,
         progress: Progress,
         planned: float | None = None,
     ) -> None:
         self.problem, self.options, self.progress = problem, problem.synthesis, progress
         self.model = reduced(problem.model)
         self.seconds = planned or seconds
-        self._budget, self._last_chance = Deadline.after(seconds), Deadline.after(last_chance)
-        self._turn = Deadline()
+        self._budget, self._last_chance = last_chance.within(seconds), last_chance
+        self._turn = self._patience = Deadline()
         self.chart = _safe_chart(self.model)
         self.safe = Region(self.model, self.chart, [r.poly for r in self.model.safe])
         self.inner = np.asarray(self.safe.inner)
@@ -84,6 +94,9 @@ class Search:
         self.notes: list[str] = []  # for the verdict, if a set is proved
         self.finished: set[Callable[[Search], None]] = set()  # the methods that came to an end
         self.is_thorough = self.may_narrow = True
+        self.is_part = False  # of another search
+        self.is_done = False  # no other method is wanted
+        self.count = 0  # of the pieces that have been kept
         self.envelope: Envelope | None = None
         self.whole = problem.model
         """What pieces are proved on: the problem's model, within the envelope."""
@@ -94,7 +107,15 @@ class Search:
 
     @property
     def deadline(self) -> Deadline:
-        return Deadline(min(self._turn.end, (self._budget if self.best else self._last_chance).end))
+        ends = [self._budget] if self.best else [self._last_chance, self._patience]
+        return Deadline(min(end.end for end in (self._turn, *ends)))
+
+    def leave_time(self) -> None:
+        """The quick methods have failed. Keep a part of the time, for finding out why."""
+        seconds = _PATIENCE * self._last_chance.remaining()
+        if self.chosen:
+            seconds = min(seconds, _NEAR_MISS * self.seconds)
+        self._patience = self._patience.within(seconds)
 
     @contextmanager
     def turn(self, share: float | None) -> Iterator[None]:
@@ -187,13 +208,20 @@ class Search:
         which do not come from the clock, lest results vary.
         """
         options = replace(self.options, fixed_points=(), feedback=())
-        last_chance = self.deadline.remaining()
-        part = Search(Problem(model, (), options), seconds, last_chance, lambda _: None, planned)
+        own = model.inputs.keys(), model.state_variables
+        stated = (
+            m
+            for m in self.problem.manoeuvres
+            if own[0] <= m.keys() and all(m[n].variables <= own[1] for n in own[0])
+        )
+        problem = Problem(model, (), options, manoeuvres=tuple(stated))
+        part = Search(problem, seconds, self.deadline, lambda _: None, planned)
         part._library, part.is_thorough, part.may_narrow = (
             self._library,
             self.is_thorough,
             may_narrow,
         )
+        part.is_part = True
         with suppress(OutOfTime):
             method(part)
         if part.best is None:
@@ -213,8 +241,10 @@ class Search:
 
     def offer_all(self, method: str, plans: Iterable[Plan]) -> None:
         """Prove pieces that belong together. Raises NotApplicable if none holds."""
-        pieces = filter(None, map(self.proved, plans))
-        if not [self.keep(method, (piece,), whole=True) for piece in pieces]:
+        before = self.count
+        for piece in filter(None, map(self.proved, plans)):
+            self.keep(method, (piece,), whole=True)
+        if self.count == before:
             raise NotApplicable(f"the barriers of `{method}` could not be proved")
 
     def offer(
@@ -235,6 +265,7 @@ class Search:
 
         With `whole`, they join the last ones that were kept so, whether or not they add to the volume.
         """
+        self.count += len(pieces)
         selection, before = self._selection, self.chosen if self.best else []
         if joins := whole and bool(selection.found) and selection.found[-1] is self._open:
             last = selection.found.pop()

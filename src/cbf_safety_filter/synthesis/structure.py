@@ -27,11 +27,7 @@ def is_limited(model: Model) -> bool:
 
 def resting_input(model: Model) -> dict[str, Fraction]:
     """The one nearest zero."""
-    found = {}
-    for name, limits in model.inputs.items():
-        low = Fraction(0) if limits.low is None else max(limits.low, Fraction(0))
-        found[name] = low if limits.high is None else min(low, limits.high)
-    return found
+    return {name: limits.nearest_zero for name, limits in model.inputs.items()}
 
 
 def input_slacks(model: Model) -> list[Poly]:

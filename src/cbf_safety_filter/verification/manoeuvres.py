@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,26 +21,30 @@ from .fitting import fitted_witness
 from .partition import faults, partition, probes
 from .witness import plain_witnesses, plausible
 
+Hints = Sequence[Mapping[str, Poly]]
+"""Inputs, as functions of the state, that are worth trying first."""
+
 _REPAIRS = 6
 _DEGREES = (2, 3, 5)  # of feedbacks, once nothing simpler will do
 
 
 def manoeuvres(
-    drift: Drift, group: Group, deadline: Deadline, hint: Mapping[str, Poly] | None = None
+    drift: Drift, group: Group, deadline: Deadline, hints: Hints = ()
 ) -> Iterator[Argument]:
     """Those in which no fault is found, simplest first. A brake, with its reserve, comes late."""
     model, region = drift.region.model, drift.region
-    guesses = [witness.inputs for witness in plain_witnesses(model, group)]
-    if hint and hint.keys() >= set(group.inputs):
-        guesses.append({name: hint[name] for name in group.inputs})
+    hinted = [
+        {n: hint[n] for n in group.inputs} for hint in hints if hint.keys() >= {*group.inputs}
+    ]
+    guesses = [*hinted, *(witness.inputs for witness in plain_witnesses(model, group))]
     for inputs in guesses:
         witness = drift.with_lag(inputs) if plausible(inputs, group, region) else None
         if witness and (
             not witness.lag or drift.seems_true(drift.claims.feasibility("", group, witness))
         ):
             yield witness
-    if hint and hint.keys() >= set(group.inputs) and plausible(guesses[-1], group, region):
-        yield from with_bounds(drift, group, guesses[-1])
+    for inputs in hinted:
+        yield from with_bounds(drift, group, inputs) if plausible(inputs, group, region) else ()
     z = probes(group, region) if drift.thorough else region.points[::2]
     yield from _fitted(drift, group, (0, 1), z, deadline)
     pointwise = any(row.poly.mentions(model.points) for row in group.rows)
@@ -52,14 +56,18 @@ def manoeuvres(
 
 
 def has_manoeuvre(
-    model: Model, barriers: tuple[Barrier, ...], region: Region, deadline: Deadline
+    model: Model,
+    barriers: tuple[Barrier, ...],
+    region: Region,
+    deadline: Deadline,
+    hints: Hints = (),
 ) -> bool:
     """A quick test on samples. It is true in continuous time, which needs none."""
     if model.timing is None:
         return True
     drift = Drift(SampledClaims(model, Piece(barriers)), region, thorough=False)
     try:
-        return all(next(manoeuvres(drift, g, deadline), None) for g in drift.claims.groups())
+        return all(next(manoeuvres(drift, g, deadline, hints), None) for g in drift.claims.groups())
     except InvalidCertificate:  # an input has no limits
         return False
 

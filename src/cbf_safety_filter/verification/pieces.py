@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..core.barrier import Barrier, links
-from ..core.certificate import Argument, Brake, Piece, Reserved, Split, Witness
+from ..core.certificate import Argument, Brake, Piece, Split, Witness, leaves_of
 from ..core.checker import claims_of, holds
 from ..core.errors import InvalidCertificate
 from ..core.model import Model
@@ -26,7 +26,8 @@ from .choices import covers
 from .confirmation import System, confirmed
 from .drift import Drift
 from .feasibility import arguments
-from .manoeuvres import manoeuvres
+from .manoeuvres import Hints, manoeuvres
+from .witness import plausible
 from .wording import row_name
 
 _NO_ZEROS = "Exclude its zeros with a barrier or `assume`, or write a distance as its square"
@@ -53,6 +54,7 @@ class PieceProver:
     """`hint` is a witness that the caller expects to work. In continuous time no other is tried.
 
     `given` has arguments that the caller has worked out; a group that has one gets no other.
+    `stated` has the file's manoeuvres, which are tried first.
     `earlier` collects proofs. Pieces that are alike share many, so they are tried first.
     """
 
@@ -64,6 +66,7 @@ class PieceProver:
     earlier: Library = field(default_factory=Library)
     given: Sequence[Argument] = ()
     approaches: tuple[Approach, ...] = ()
+    stated: Hints = ()
     _proofs: dict[str, Proof] = field(default_factory=dict)
     _scope: Scope = field(default_factory=Scope)
 
@@ -161,7 +164,9 @@ class PieceProver:
         """Each that is found gets a cheap try, and then the full effort."""
         drift = Drift(claims, self.region, thorough=True)
         tried, reason = [], "no manoeuvre was found that meets them when it is held and late"
-        for manoeuvre in manoeuvres(drift, group, self.deadline, self.hint):
+        for manoeuvre in manoeuvres(
+            drift, group, self.deadline, [*filter(None, [self.hint]), *self.stated]
+        ):
             tried.append(manoeuvre)
             if not (
                 failure := self._try(claims.feasibility(key, group, manoeuvre), self.efforts[:2])
@@ -175,7 +180,8 @@ class PieceProver:
 
     def _argument(self, claims: Claims, key: str, group: Group) -> Argument:
         for whole in self.given:
-            if _inputs_of(whole) >= set(group.inputs):
+            first = leaves_of(whole)[0]
+            if isinstance(first, Witness | Brake) and first.inputs.keys() >= set(group.inputs):
                 argument = _restricted(whole, group.inputs)
                 self._need(claims.feasibility(key, group, argument))
                 return argument
@@ -189,6 +195,10 @@ class PieceProver:
                     raise Unproved(str(Open(obligation, "it seems to be false")))
             self._need(obligations)
             return witness
+        for witness in (Witness({name: u[name] for name in group.inputs}) for u in self.stated):
+            likely = plausible(witness.inputs, group, self.region)
+            if likely and not self._try(claims.feasibility(key, group, witness), self.efforts):
+                return witness
         reason = "no argument of the degrees tried"
         for effort in self.efforts:
             for argument in arguments(
@@ -205,13 +215,6 @@ class PieceProver:
                 if self.deadline.passed:
                     raise Unproved(_open_rows(claims, group, reason))
         raise Unproved(_open_rows(claims, group, reason))
-
-
-def _inputs_of(argument: Argument) -> set[str]:
-    """The inputs that an argument gives values for."""
-    if isinstance(argument, Split | Reserved):
-        return _inputs_of(argument.above if isinstance(argument, Split) else argument.manoeuvre)
-    return set(argument.inputs) if isinstance(argument, Witness | Brake) else set()
 
 
 def _restricted(argument: Argument, inputs: Sequence[str]) -> Argument:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -21,7 +22,7 @@ from ..specification import Candidate, Problem
 from .advice import capped_gains, faster_loop, other_gains
 from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
-from .manoeuvres import has_manoeuvre
+from .manoeuvres import Hints, has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
 from .wording import number, state_text
 
@@ -47,7 +48,8 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
         raise BadInput("the problem has no `barriers` to verify; `cbf synthesize` finds some")
     model = problem.model
     try:
-        pieces = prove_union(model, problem.barriers, deadline, progress)
+        with deadline.enforced():
+            pieces = prove_union(model, problem.barriers, deadline, progress, problem.manoeuvres)
         outcome = accepted(Certificate(model, pieces))
         return replace(outcome, reason=outcome.reason + capped_gains(model, problem.barriers))
     except Refuted as refuted:
@@ -59,7 +61,9 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
     except InvalidCertificate as error:
         return Outcome(Verdict.UNKNOWN, str(error))
     except Unproved as failure:
-        advice = failure.advice or _timing_advice(model, problem.barriers, deadline, progress)
+        advice: str | None = failure.advice
+        with suppress(OutOfTime), deadline.enforced():
+            advice = advice or _timing_advice(model, problem.barriers, deadline, progress)
         return Outcome(Verdict.UNKNOWN, f"{failure}. {advice or _ADVICE}")
 
 
@@ -75,10 +79,14 @@ def accepted(certificate: Certificate) -> Outcome:
 
 
 def prove_union(
-    model: Model, union: Sequence[Sequence[Candidate]], deadline: Deadline, progress: Progress
+    model: Model,
+    union: Sequence[Sequence[Candidate]],
+    deadline: Deadline,
+    progress: Progress,
+    stated: Hints = (),
 ) -> tuple[Piece, ...]:
     """Raises Refuted if any piece is, and otherwise Unproved if any stays open."""
-    searches = [_Search(model, piece, deadline, progress) for piece in union]
+    searches = [_Search(model, piece, deadline, progress, stated) for piece in union]
     _check_contains(model, union)
     plans = [search.survivors() for search in searches]
     firsts = [next(plan, None) for plan in plans]  # every counterexample search before any proof
@@ -140,6 +148,7 @@ class _Search:
     candidates: Sequence[Candidate]
     deadline: Deadline
     progress: Progress
+    stated: Hints = ()
     obstacle: Unproved | None = None
 
     def survivors(self) -> Iterator[_Choice]:
@@ -190,7 +199,7 @@ class _Search:
         return found
 
     def _may_be_held(self, barriers: tuple[Barrier, ...], region: Region) -> bool:
-        if not (found := has_manoeuvre(self.model, barriers, region, self.deadline)):
+        if not (found := has_manoeuvre(self.model, barriers, region, self.deadline, self.stated)):
             self.obstacle = Unproved(
                 "could not prove that the rows can be met: with the gains tried, no manoeuvre was "
                 "found that meets them when it is held and late"
@@ -226,7 +235,9 @@ class _Search:
     ) -> Piece | None:
         self.progress("searching for a proof" + (" of higher degree" if len(efforts) > 2 else ""))
         try:
-            return PieceProver(self.model, region, self.deadline, efforts).prove(barriers)
+            return PieceProver(
+                self.model, region, self.deadline, efforts, stated=self.stated
+            ).prove(barriers)
         except Unproved as failure:
             self.obstacle = failure
             if self.deadline.passed:

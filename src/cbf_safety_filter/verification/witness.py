@@ -25,12 +25,7 @@ _GRAM_SIZE = 70
 
 def resting_witness(model: Model, group: Group) -> Witness:
     """The input nearest zero."""
-    nearest = {}
-    for name in group.inputs:
-        bounds = model.inputs[name]
-        low = Fraction(0) if bounds.low is None else max(bounds.low, Fraction(0))
-        nearest[name] = Poly.of(low if bounds.high is None else min(low, bounds.high))
-    return Witness(nearest)
+    return Witness({name: Poly.of(model.inputs[name].nearest_zero) for name in group.inputs})
 
 
 def plain_witnesses(model: Model, group: Group) -> Iterator[Witness]:

@@ -37,6 +37,7 @@ class Decision(NamedTuple):
     piece: int = -1
     active: tuple[int, ...] = ()
     route: Route = Route.NONE
+    is_start: bool = False
     void: str = ""
     send: bool = True
 
@@ -147,7 +148,9 @@ class Supervisor:
         self._points = self.obstacles.points()
         r = self.shield.step(x, wanted, self._points)
         u = self.stop if r.status is Status.FAULT else r.u.tolist()
-        return Decision(u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active, r.route)
+        return Decision(
+            u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active, r.route, r.is_start
+        )
 
     def _without_scan(self, x: list[float], reason: str) -> Decision:
         """Stop, minding the remembered obstacles, but never recover blindly."""
@@ -163,6 +166,8 @@ class Supervisor:
         if broken or lapse or decision.status not in (Status.PASSED, Status.FILTERED):
             self._start.interrupt()
             return f"{broken}; {lapse}" if broken and lapse else broken or lapse
+        if decision.is_start:
+            self._start.interrupt()
         sampled = min(self.state.times)
         return self._start.problem(
             decision.x, self._points, decision.piece, sampled, new_state, now

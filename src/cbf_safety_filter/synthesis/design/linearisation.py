@@ -6,6 +6,7 @@ each act on one.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,6 +15,7 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from ...core.polynomial import Poly
+from ...numerics.chart import positions
 from ...numerics.functions import Functions
 from ...numerics.region import Region
 from ...sos.rationals import row_reduced, significant
@@ -36,9 +38,10 @@ class Linearisation:
 
     `free` numbers the states that are not fixed by assumed equations, and `a`, `b` and `e` give their
     rates by themselves, by the channels and by the disturbances, each of which is within [-1, 1].
+    `gains` has the K of channels = -K @ states that a `given` feedback sets, and NaN elsewhere.
     """
 
-    def __init__(self, safe: Region, point: FixedPoint) -> None:
+    def __init__(self, safe: Region, point: FixedPoint, given: Mapping[str, Poly]) -> None:
         model, chart, n = safe.model, safe.chart, len(safe.model.states)
         self.safe, self.centre = safe, chart.point(point.z, 4)
         self.z = chart.locate(self.centre)
@@ -49,7 +52,7 @@ class Linearisation:
         self._normals = safe.level.at(self.z)[1][:, :n]
         self._tied = scipy.linalg.qr(self._normals, pivoting=True)[2][: len(self._normals)]
         self.free = np.setdiff1d(np.arange(n), self._tied)
-        self.mix = _identity(len(model.inputs))
+        self.mix, self._given = _identity(len(model.inputs)), given
         self._work_out()
         separate, count = self.mix, len(self.blocks)
         if len(model.inputs) > 1:
@@ -81,6 +84,19 @@ class Linearisation:
         values = self._rates(self.states(offsets))
         return np.nan_to_num(values).reshape(len(offsets), len(self.free), -1)
 
+    def _gains(self) -> np.ndarray:
+        model, chart = self.safe.model, self.safe.chart
+        names = [model.states[i] for i in self.free]
+        if not self._given:
+            return np.full((len(model.inputs), len(names)), np.nan)
+        slopes = [
+            [-u.derivative(x).constant * chart.ranges[x].radius for x in names]
+            for u in self._given.values()
+        ]
+        gains = np.linalg.solve(np.array(self.mix, dtype=float), np.array(slopes, dtype=float))
+        gains[np.abs(gains) < 1e-9 * np.abs(gains).max()] = 0
+        return np.where(np.isin(names, positions(model)) & ~gains.any(axis=0), np.nan, gains)
+
     def _work_out(self) -> None:
         model, chart = self.safe.model, self.safe.chart
         polys = []
@@ -104,7 +120,8 @@ class Linearisation:
         self.a, self.b, self.e = moved[:, :, 0].T / (2 * step), here[:, 1 : m + 1], here[:, m + 1 :]
         self.a[np.abs(self.a) < _NOTHING * np.abs(self.a).max(axis=1, keepdims=True) + 1e-9] = 0
         self.b[np.abs(self.b) < _NOTHING * np.abs(self.b).max(axis=1, keepdims=True, initial=0)] = 0
-        graph = np.block([[self.a, self.b], [np.zeros((m, size + m))]]) != 0
+        self.gains = self._gains()
+        graph = np.block([[self.a, self.b], [np.nan_to_num(self.gains), np.zeros((m, m))]]) != 0
         count, labels = connected_components(graph, directed=False)
         self.blocks = [
             Block(np.flatnonzero(labels[:size] == k), np.flatnonzero(labels[size:] == k))

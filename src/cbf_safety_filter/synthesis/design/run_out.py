@@ -289,7 +289,7 @@ class _Brake:
             (
                 Poly.sum(
                     v**n * significant(c, 4)
-                    for n, c in enumerate(p.coef)
+                    for n, c in enumerate(map(float, p.coef))
                     if abs(c) * unit**n > 1e-7 * height
                 ),
                 significant(effect, 4) if self._age else Fraction(0),

@@ -223,13 +223,16 @@ class _Problem:
         change[:, self._lower[0], self._lower[1]] = lower * np.exp(stretch)[:, self._lower[1]]
         feedback = np.tile(self._feedback, (len(x), 1, 1))
         feedback[:, self._gains[0], self._gains[1]] += gains * self._units[self._gains[0]]
+        shape, feedback, gains = self._shape @ change, feedback @ change, self._system.gains
+        if not np.isnan(gains).all():
+            feedback = np.where(np.isnan(gains), feedback @ np.linalg.inv(shape), gains) @ shape
         return _View(
             self._system,
             brief,
             self._members,
             self._owners,
-            self._shape @ change,
-            feedback @ change,
+            shape,
+            feedback,
             np.exp(effects) / self._units**2 / 4,
             self._first_shares * np.exp(shares * brief.narrows),
             np.exp(decays) * self._speeds / 4,
@@ -256,14 +259,19 @@ class _Problem:
                 cost = scipy.linalg.solve_continuous_are(a, b, eye, np.eye(b.shape[1]))
             else:
                 cost = scipy.linalg.solve_continuous_lyapunov(a.T, -eye)
+            given = system.gains[np.ix_(block.channels, block.states)]
+            given = given * reach[block.states] / units[block.channels, None]
+            closed = a - b @ np.where(np.isnan(given), b.T @ cost, given)
+            if not np.isnan(given).all() and np.linalg.eigvals(closed).real.max() < 0:
+                cost = scipy.linalg.solve_continuous_lyapunov(closed.T, -eye)
             lower = np.linalg.cholesky(np.linalg.inv(cost))
-            k = b.T @ cost @ lower
+            k = np.linalg.pinv(b) @ (a - closed) @ lower
             scale = 0.8 / max(
                 np.linalg.norm(lower, axis=1).max(), np.linalg.norm(k, axis=1).max(initial=0)
             )
             shape[own] = reach[block.states, None] * lower * scale
             feedback[np.ix_(block.channels, block.states)] = units[block.channels, None] * k * scale
-            speeds.append(np.abs(np.linalg.eigvals(a - b @ b.T @ cost)).mean())
+            speeds.append(np.abs(np.linalg.eigvals(closed)).mean())
         return shape, feedback, units, np.array(speeds)
 
 

@@ -11,7 +11,9 @@ def suits(search: Search) -> bool:
 def run(search: Search) -> None:
     whole, union = search.problem.model, search.problem.barriers
     try:
-        pieces = prove_union(whole, union, search.deadline, search.progress)
+        pieces = prove_union(
+            whole, union, search.deadline, search.progress, search.problem.manoeuvres
+        )
     except (Unproved, Refuted) as failure:
         raise NotApplicable(f"the file's own barriers fail: {failure}") from None
     search.keep("the file's barriers", pieces)

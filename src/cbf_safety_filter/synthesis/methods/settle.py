@@ -50,18 +50,19 @@ def suits(search: Search) -> bool:
     return not search.best
 
 
-def run(search: Search) -> None:
-    designer = _Designer(search)
+def run(search: Search, given: Mapping[str, Poly] | None = None, name: str = "settle") -> None:
+    """A `given` linear feedback keeps its gains. It gets some on the positions, if it has none."""
+    designer = _Designer(search, given or {}, name)
     search.progress("settle: designing a set about the equilibrium " + designer.where)
     if not designer.climb():
         raise NotApplicable(f"no set about the equilibrium {designer.where} could be proved")
 
 
 class _Designer:
-    def __init__(self, search: Search) -> None:
-        self._search, model = search, search.model
+    def __init__(self, search: Search, given: Mapping[str, Poly], name: str) -> None:
+        self._search, self._name, model = search, name, search.model
         point = stabilisable_points(search, sliding=True)[0]
-        self.where, self._system = str(point), Linearisation(search.safe, point)
+        self.where, self._system = str(point), Linearisation(search.safe, point, given)
         self._names = [model.states[i] for i in self._system.free]
         self._slides = [x for x in positions(model) if x in self._names]
         self._placed = [r.poly for r in model.safe if r.poly.mentions(self._slides)]
@@ -109,7 +110,7 @@ class _Designer:
             design = design.placed(places)
             search.progress("settle: proving a set")
             if piece := search.proved(self.plan(design), efforts=1):
-                search.keep("settle", (piece,), whole=True)
+                search.keep(self._name, (piece,), whole=True)
                 return design
             design = None
         return None
@@ -208,23 +209,23 @@ class _Designer:
             if drift is None:
                 yield Witness(own)
                 continue
-            lag = {name: drift.lag(u) for name, u in own.items() if u.degree}
-            if None in lag.values():
+            if (late := drift.with_lag(own)) is None:
                 raise NotApplicable("nothing bounds how fast the feedback can change")
+            lag = late.lag
             effects = tuple(
                 {n: significant(m, 4) for n, m in zip(inputs, line, strict=True) if m and n in lag}
                 for line in design.effects
             )
-            yield Reserved(Witness(own, lag), own, lag, effects)
+            yield Reserved(late, own, lag, effects)
 
     def _first_brief(self) -> Brief:
         search, system, model = self._search, self._system, self._search.model
         mix, lines = np.array(system.mix, dtype=float), []
         slacks = structure.input_slacks(model)
-        for name, limits in model.inputs.items():
+        for name, ends in model.inputs.items():
             far = _OPEN_INPUT * search.chart.inputs[name].radius
             offset = Poly.variable(name) - system.hold[name]
-            slacks += [far + offset] * (limits.low is None) + [far - offset] * (limits.high is None)
+            slacks += [far + offset] * (ends.low is None) + [far - offset] * (ends.high is None)
         for slack in slacks:
             slopes = [-slack.derivative(name).constant for name in model.inputs]
             lines.append(np.array(slopes, dtype=float) @ mix / float(slack.evaluate(system.hold)))

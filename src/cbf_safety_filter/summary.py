@@ -1,0 +1,109 @@
+"""What a certificate lets a robot do, in sentences."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+
+from .core.certificate import (
+    Brake,
+    Certificate,
+    Piece,
+    Witness,
+    leaves_of,
+)
+from .core.model import Model, Relation
+from .core.variants import enveloped
+from .runtime.abilities import Abilities, Range
+
+_LISTED = 4
+
+
+def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -> Iterator[str]:
+    """The certificate must have been checked. `name` puts a safe relation in words."""
+    model = enveloped(certificate.model, certificate.envelope)
+    kinds = dict.fromkeys(kind for piece in certificate.pieces for kind in _kinds(model, piece))
+    if kinds:
+        yield f"Its manoeuvre is to {', or to '.join(kinds)}."
+    if certificate.envelope:
+        ranges = certificate.envelope.channels.items()
+        listed = ", ".join(f"{c} {_span((float(s.low), float(s.high)))}" for c, s in ranges)
+        yield f"Commands are held to an envelope, as the loop is too slow for more: {listed}."
+    found = Abilities(certificate)
+    speeds = [f"{x} {_compared(*ranges)}" for x, ranges in found.top_speeds().items()]
+    rates: dict[str, list[str]] = {}
+    for x, rate in () if speeds else found.top_rates().items():
+        rates.setdefault(_number(rate), []).append(x)
+    speeds += [f"{rate} a second in {', '.join(names)}" for rate, names in rates.items()]
+    if speeds:
+        yield f"Top speed: {'; '.join(speeds)}."
+    gaps: dict[str, list[float]] = {}
+    for relation, ends in found.nearness():
+        gaps.setdefault(textwrap.shorten(name(relation), 70), []).extend(ends)
+    for text, own in list(gaps.items())[:_LISTED]:
+        low, high = _number(min(own), 2), _number(max(own), 2)
+        about = low if max(own) < 1.25 * min(own) else f"{low} to {high} (by the way it faces)"
+        yield f"It can come within about {about} of the edge of `{text}`."
+    if short := [f"{x} {_compared(*ranges)}" for x, ranges in found.short_ends().items()]:
+        yield f"The set ends short of the safe set: {'; '.join(short)}."
+
+
+def _kinds(model: Model, piece: Piece) -> Iterator[str]:
+    if piece.slides:
+        yield f"settle at an equilibrium, anywhere along {', '.join(piece.slides)}"
+        return
+    leaves = [leaf for argument in piece.arguments for leaf in leaves_of(argument)]
+    inputs = [k.inputs for k in leaves if isinstance(k, Witness | Brake)]
+    if not inputs or len(inputs) < len(leaves):
+        return
+    steady = {name: u for given in inputs for name, u in given.items()}
+    moved = model.drivers(barrier.b for barrier in piece.barriers)
+    rates = {x: f.substitute(steady) for x, f in model.dynamics.items() if x in moved}
+    carried = [f for f in model.dynamics.values() if not f.mentions(model.inputs)]
+    at_a_limit = any(
+        not u.degree and u.constant in (model.inputs[name].low, model.inputs[name].high)
+        for given in inputs
+        for name, u in given.items()
+        if u
+    )
+    if len(leaves) > len(piece.arguments):
+        yield (
+            "brake at full force"
+            if at_a_limit and carried
+            else "switch between inputs by the state"
+        )
+    elif any(u.degree for u in steady.values()):
+        slows = all(
+            rates[x].derivative(x).constant < 0
+            for x in rates
+            if model.dynamics[x].mentions(n for n, u in steady.items() if u.degree)
+        )
+        yield "brake in proportion to its speed" if slows and carried else "follow a feedback"
+    elif not any(rate.substitute(dict.fromkeys(model.inputs, 0)) for rate in rates.values()):
+        yield "stand still"
+    elif any(rates[x] and not model.states_in(rates[x]) for x in model.angles(rates.values())):
+        yield "go round a circle"
+    else:
+        yield "brake at full force" if at_a_limit else "hold a constant input"
+
+
+def _compared(own: Range, safe: Range) -> str:
+    if _span(own) == _span(safe):
+        return _span(own)
+    return f"{_span(own)} (safe: {_span(safe)})"
+
+
+def _span(ends: Range) -> str:
+    low, high = ends
+    if math.isinf(low) and math.isinf(high):
+        return "without limit"
+    if math.isinf(low) or math.isinf(high):
+        return f"up to {_number(high)}" if math.isinf(low) else f"from {_number(low)} up"
+    digits = 3 + max(0, int(math.log10(max(abs(low), abs(high), 1e-300) / ((high - low) or 1))))
+    return f"from {_number(low, digits)} to {_number(high, digits)}"
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return f"{Decimal(f'{value + 0.0:.{digits}g}'):f}" if abs(value) > 1e-6 else "0"
