@@ -191,23 +191,46 @@ class Abilities:
             for way, end in zip((-1, 1), found[x][0], strict=True)
             if x in self._places and math.isinf(end)
         ][:_MOST_BASES]
+        ends = {
+            x: found[x][0] for x in names if x in self._places and math.isfinite(sum(found[x][0]))
+        }
+        middles = [
+            np.array(
+                [
+                    np.dot(ends[x], (1 - t, t)) if x in ends else at
+                    for x, at in zip(axes, base, strict=True)
+                ]
+            )
+            for base in self._bases[: bool(ends)]
+            for t in (0.1, 0.5, 0.9)
+        ]
+        room = middles, open_ways
         for x in (x for x in free if x in self._speeds and self._bases):
-            found[x] = self._speed(self._holds, x, open_ways), self._speed(is_safe, x, open_ways)
+            found[x] = self._speed(self._holds, x, *room), self._speed(is_safe, x, *room)
         return found
 
-    def _speed(self, holds: _Test, name: str, open_ways: Sequence[np.ndarray]) -> Range:
+    def _speed(
+        self,
+        holds: _Test,
+        name: str,
+        middles: Sequence[np.ndarray],
+        open_ways: Sequence[np.ndarray],
+    ) -> Range:
         """An end that grows with the room that the robot has is no limit."""
-        far, further = ([self._bases[0] + way * d for way in open_ways] for d in _LADDER[[-4, -1]])
-        ends = self._range(holds, name, [*self._bases, *filter(holds, far)])
-        beyond = (
-            self._range(holds, name, [*self._bases[:1], *filter(holds, further)])
-            if further
-            else ends
+        size = max(1.0, np.abs(self._named).max())
+        near, far, further = (
+            self._range(holds, name, [*self._bases, *filter(holds, more)])
+            for more in (
+                middles,
+                *([self._bases[0] + way * d * size for way in open_ways] for d in (1e2, 1e4)),
+            )
         )
         most = _ENDLESS * max(1.0, np.abs(self._named[:, self._model.states.index(name)]).max())
         low, high = (
-            math.copysign(math.inf, end) if abs(end) > most or abs(more) > 1.5 * abs(end) else end
-            for end, more in zip(ends, beyond, strict=True)
+            math.copysign(math.inf, c)
+            if abs(c) > min(most, 3 * max(abs(a), abs(b)))
+            else max(a, b, c, key=abs)
+            for a, b, c in zip(near, far, further, strict=True)
         )
         return low, high
 

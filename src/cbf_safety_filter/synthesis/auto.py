@@ -72,7 +72,7 @@ def _has_nothing(search: Search) -> bool:
     return not search.best
 
 
-_MANOEUVRES = [Step(method.run, method.suits) for method in (brake, full_force, circle, settle)]
+_MANOEUVRES = [Step(method.run, method.suits) for method in (full_force, circle, settle)]
 FIRST = [Step(given.run, given.suits, _FIRST_TURN)]
 _ORDER = [
     *FIRST,
@@ -80,6 +80,7 @@ _ORDER = [
     Step(half_spaces.run_with_relations, half_spaces.suits_with_relations),
     Step(constraints.run_plain, constraints.suits_plain),
     Step(_by_parts, product.suits),
+    Step(brake.run, brake.suits),
     *(Step(step.run, _unless_grown(step.suits)) for step in _MANOEUVRES),
     Step(refuse_the_doomed, _is_stuck, is_quick=False),
     Step(Search.leave_time, _is_stuck, is_quick=False),

@@ -43,7 +43,7 @@ _SPAN = 0.7  # of the way from the middle to the ends of a position, that the la
 _CLOSE = 0.3  # the size of the set for close quarters, over that of the first
 _SLACKS = (1, 3, 8)  # times the usual, until a proof is found
 _NEAREST = 6  # relations that are looked at for a state's rest
-_WHOLE = 0.6  # of an input's range: with more than this in use, no envelope is tried
+_WHOLE = 0.35  # of an input's range: with more than this in use, no envelope is tried
 
 
 def suits(search: Search) -> bool:
@@ -87,13 +87,17 @@ class _Designer:
             if not held[number]:
                 found = self._proved(replace(self._brief, places=[place]), places)
                 held = [a or b for a, b in zip(held, (found or first).held, strict=True)]
-        if self._slides:
-            brief = self._brief
-            extents = np.linalg.norm(first.shape[brief.slides], axis=1)
+        # The corners of the blocks' box keep a robot further from a round limit than from a flat one.
+        brief, last = self._brief, first
+        for _ in range(
+            bool(self._slides) + any(h.degree_in(self._slides) > 1 for h in self._placed)
+        ):
+            extents = np.linalg.norm(last.shape[brief.slides], axis=1)
             near = np.eye(len(self._names))[brief.slides] / (_CLOSE * extents[:, None])
-            self._proved(
-                replace(brief, walls=np.vstack([brief.walls, near]), slack=2 * brief.slack), places
-            )
+            small = replace(brief, walls=np.vstack([brief.walls, near]), slack=2 * brief.slack)
+            if not (found := self._proved(small, places)):
+                break
+            last = found
         return True
 
     def _proved(
