@@ -80,7 +80,9 @@ def _kinds(model: Model, piece: Piece) -> Iterator[str]:
             for x in rates
             if model.dynamics[x].mentions(n for n, u in steady.items() if u.degree)
         )
-        yield "brake in proportion to its speed" if slows and carried else "follow a feedback"
+        anywhere = any(barrier.b in model.safe_polys for barrier in piece.barriers)
+        brakes = slows and carried and anywhere
+        yield "brake in proportion to its speed" if brakes else "follow a feedback"
     elif not any(rate.substitute(dict.fromkeys(model.inputs, 0)) for rate in rates.values()):
         yield "stand still"
     elif any(rates[x] and not model.states_in(rates[x]) for x in model.angles(rates.values())):

@@ -1,6 +1,6 @@
 """Each format version stays readable, and a damaged file is refused in one of the two known ways.
 
-The files in format_1/ and format_2/ stand for those that users hold. Once a format is released,
+The files in the folders format_*/ stand for those that users hold. Once a format is released,
 they are never generated again.
 """
 
@@ -50,7 +50,8 @@ def test_a_released_certificate_still_holds_and_is_written_back_as_it_was(file):
 def test_the_released_certificates_use_every_argument_and_every_key_of_the_model():
     text = "".join(file.read_text(encoding="utf-8") for file in FILES)
     assert all(
-        f'"by": "{by}"' in text for by in ("witness", "split", "farkas", "best corner", "brake")
+        f'"by": "{by}"' in text
+        for by in ("witness", "split", "farkas", "best corner", "brake", "reserve")
     )
     models = [data_of(file)["model"] for file in FILES]
     assert {key for model in models for key in model if model[key]} == {

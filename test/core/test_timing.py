@@ -7,6 +7,7 @@ import pytest
 from filtering import FIXTURES, certificate
 
 from cbf_safety_filter import InvalidCertificate
+from cbf_safety_filter.core import decoding
 from cbf_safety_filter.core.certificate import BestCorner, Farkas, Split, Witness
 from cbf_safety_filter.core.checker import check
 from cbf_safety_filter.core.model import Timing
@@ -17,6 +18,7 @@ BRAKE, CELLS, CIRCLE = (
     for name in ("brake_among_points", "cart_10hz", "circle_at_a_disc")
 )
 FEEDBACK = FIXTURES / "format_2/joint.cert.json"
+RESERVE, REACH = (FIXTURES / f"format_3/{name}.cert.json" for name in ("cart_pole", "nav2_base"))
 ZERO, HAIR = Fraction(0), Fraction(1, 10**6)
 
 
@@ -38,7 +40,7 @@ def argued(change):
 
 def scaled(field, factor):
     def times(numbers):
-        return {name: value * factor for name, value in numbers.items()}
+        return numbers and {name: value * factor for name, value in numbers.items()}
 
     def change(k):
         old = getattr(k, field)
@@ -55,7 +57,13 @@ def coupled(c):
 CHANGES = {
     **{
         f"{name} in a {what}": (file, change)
-        for name, file in (("a brake", BRAKE), ("cells", CELLS), ("a feedback", FEEDBACK))
+        for name, file in (
+            ("a brake", BRAKE),
+            ("cells", CELLS),
+            ("a feedback", FEEDBACK),
+            ("a reserve", RESERVE),
+            ("a reach", REACH),
+        )
         for what, change in (("slower loop", slower(period=2)), ("later one", slower(latency=3)))
     },
     "a feedback without its lag": (FEEDBACK, argued(lambda k: replace(k, lag={}))),
@@ -92,6 +100,34 @@ CHANGES = {
         BRAKE,
         lambda c: replace(c, model=replace(c.model, timing=None)),
     ),
+    "a brake with half its reach": (REACH, scaled("reach", Fraction(1, 2))),
+    "a brake whose reserves are dropped": (
+        REACH,
+        argued(lambda k: replace(k, effects=(None,) * len(k.effects))),
+    ),
+    "a brake on what is no input": (
+        BRAKE,
+        argued(
+            lambda k: replace(
+                k, **{f: {**getattr(k, f), "q": HAIR} for f in ("rest", "lag", "response")}
+            )
+        ),
+    ),
+    "a manoeuvre without its reserve": (RESERVE, argued(lambda k: k.manoeuvre)),
+    "a reserve within a reserve": (RESERVE, argued(lambda k: replace(k, manoeuvre=k))),
+    "a reserve with half its effects": (RESERVE, scaled("effects", Fraction(1, 2))),
+    "a reserve with negative effects": (RESERVE, scaled("effects", -1)),
+    "a reserve with half its lag": (RESERVE, scaled("lag", Fraction(1, 2))),
+    "a reserve of another power": (RESERVE, argued(lambda k: replace(k, power=3))),
+    "a reserve with a negative decay": (RESERVE, argued(lambda k: replace(k, decay=-HAIR))),
+    "a reserve for another signal": (
+        RESERVE,
+        argued(lambda k: replace(k, signals=dict.fromkeys(k.signals, Poly()))),
+    ),
+    "a reserve in continuous time": (
+        RESERVE,
+        lambda c: replace(c, model=replace(c.model, timing=None)),
+    ),
     "a circle of another radius": (CIRCLE, argued(lambda k: Witness({"w": Poly.of(2 + HAIR)}))),
     "the best corner": (CIRCLE, argued(lambda k: BestCorner())),
     "Farkas' lemma": (CIRCLE, argued(lambda k: Farkas())),
@@ -108,3 +144,10 @@ def test_the_check_fails_for(change):
 
 def test_a_constant_manoeuvre_holds_in_any_loop():
     assert check(slower(1000, 1000)(certificate(CIRCLE))) == check(certificate(CIRCLE))
+
+
+def test_a_negative_lag_cannot_empty_the_region_of_a_proof():
+    """Every proof in this file holds, but its manoeuvre overshoots by ten times in one period."""
+    text = (FIXTURES / "negative_lag.forged.json").read_text()
+    with pytest.raises(InvalidCertificate, match="negative lag"):
+        check(decoding.loads(text))

@@ -31,7 +31,8 @@ class Brake:
     `response` bounds how strongly an input moves its own feedback, and `effects` (one entry for
     each barrier of the piece) how strongly it moves a last link. The brake lets no such link fall
     faster than `decay` times itself. A barrier with None for its effects has slack for the lag,
-    and no reserve. `reach` may bound how far each feedback gets from its rest. `timing.py` has the formulas.
+    and no reserve. `reach` may bound how far each feedback gets from its rest.
+    `timing.py` has the formulas.
     """
 
     inputs: Mapping[str, Poly]

@@ -32,7 +32,7 @@ _LADDER = np.geomspace(1e-3, 1e6, 19)  # distances at which a line is probed; th
 _HALVINGS = 12
 _MOST_STATES, _MOST_RELATIONS, _MOST_BASES = 16, 8, 4
 _TRIALS = 200  # of the inputs' corners
-_ENDLESS = 2000  # times the largest value that the file names: a speed that has no limit
+_ENDLESS = 2000  # times the largest speed that the file names: one that has no limit
 _SIDES = 8  # from which a limit is approached
 _HOLDING = 1.5  # latencies of room, at which the guard stops a robot
 _SHORT = 0.1  # of a state's range: the set ends short if it gives up more
@@ -158,9 +158,8 @@ class Abilities:
             return np.append(rate(y[: len(x)], box.clip(y[len(x) :].tolist())), 1e-6 * (y - start))
 
         with suppress(ArithmeticError, ValueError):
-            if (
-                fit := least_squares(residuals, start + 1e-9, x_scale="jac", max_nfev=50)
-            ).cost < 1e-8:
+            fit = least_squares(residuals, start + 1e-9, x_scale="jac", max_nfev=50)
+            if np.abs(fit.fun[: len(x)]).max() < 1e-4:
                 return np.where(np.abs(fit.x[: len(x)] - x) < 1e-5, x, fit.x[: len(x)].round(5))
         return x
 
@@ -225,7 +224,9 @@ class Abilities:
                 *([self._bases[0] + way * d * size for way in open_ways] for d in (1e2, 1e4)),
             )
         )
-        most = _ENDLESS * max(1.0, np.abs(self._named[:, self._model.states.index(name)]).max())
+        most = _ENDLESS * max(
+            1.0, np.abs(self._named[:, np.isin(self._model.states, self._speeds)]).max()
+        )
         low, high = (
             math.copysign(math.inf, c)
             if abs(c) > min(most, 3 * max(abs(a), abs(b)))

@@ -173,7 +173,7 @@ class SafetyFilter:
         return sight(self._pieces, self._relations, self.loop)
 
     def margins(self, states: Any, points: Any = None) -> np.ndarray:
-        """`margin`, up to rounding, for states of shape (N, n). It can be lower for a sliding set."""
+        """`margin`, up to rounding, for states of shape (N, n). A sliding set may get less."""
         states = table(states, self.model.states, "the states")
         points = point_table(points, self.model.points)
         return (self._union or self._pieces[0]).margins(states, points)

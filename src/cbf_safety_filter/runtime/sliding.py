@@ -69,7 +69,7 @@ class Slider:
         return min(self._named, key=lambda named: math.dist(named, near))
 
     def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
-        """For many states. The rest is moved onto one bound at a time, so it may not be the best."""
+        """For many states. The rest is moved onto one bound at a time, and may not be the best."""
         here, count = states[:, self._along], len(states)
         slopes = self._slopes.many(np.hstack([states, here])).T.reshape(count, -1, here.shape[1])
         axes = _axes(np.nan_to_num(slopes[0, 1:])) if count else np.eye(here.shape[1])

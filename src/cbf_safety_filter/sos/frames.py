@@ -68,7 +68,7 @@ def without_idle_directions(polys: Sequence[Poly]) -> Frame:
 def completed_squares(p: Poly, names: Sequence[str]) -> tuple[list[tuple[Fraction, Poly]], Poly]:
     """Pairs (w, q) and a remainder, with p = the sum of w*q^2 + remainder.
 
-    Each q is one of the names in turn, plus later variables. A name without a square is passed over.
+    Each q is one of the names in turn, plus later variables. One without a square is passed over.
     """
     squares = []
     for name in names:

@@ -74,7 +74,7 @@ def by_truncation(
 
 
 def _kept(p: Poly, degree: int, share: float, errors: set[str]) -> Poly:
-    """The `errors` stand for what little is left of sines and lifts: their products are left out."""
+    """The `errors` stand for what little is left of sines and lifts: their products are dropped."""
     weights = dict.fromkeys(p.variables, 0.0)
     for m, c in p.terms.items():
         for name, _ in m:

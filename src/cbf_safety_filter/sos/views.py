@@ -43,7 +43,7 @@ class Scope:
 
     It only guides the search. A variable with no range gets one from its own bounds, if it has any.
 
-    Those in `bounded` stay within their `extent`. `units` gives the ranges that suit one polynomial,
+    Those in `bounded` stay within their `extent`. `units` gives ranges that suit one polynomial,
     where those are far from the set's. Each of `headings` is an angle, and the two states whose
     motion it turns. The `library` has the lemmas that were proved, and `failures` the others.
     """

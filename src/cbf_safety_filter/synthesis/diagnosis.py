@@ -25,7 +25,10 @@ Attempt = Callable[[Model], Outcome | None]
 
 _MOST_RELATIONS = 10  # that are left out in turn
 _NARROWED = Fraction(1, 20)  # more than the reader takes from an input
-_ADVICE = "State a `manoeuvre` that the robot can always do, or give `barriers` of your own to `cbf verify`"
+_ADVICE = (
+    "State a `manoeuvre` that the robot can always do, "
+    "or give `barriers` of your own to `cbf verify`"
+)
 
 
 def refuse_the_impossible(model: Model) -> None:
@@ -71,7 +74,8 @@ def refuse_the_doomed(search: Search) -> None:
     found = [(x, fate) for x in missed if (fate := doom(model, x, search.deadline))]
     if found:
         fates = (
-            f"from {_short(x)}, the robot breaks `{fate.relation}` within {number(Fraction(fate.seconds * 1.005), 3)} s"
+            f"from {_short(x)}, the robot breaks `{fate.relation}` "
+            f"within {number(Fraction(fate.seconds * 1.005), 3)} s"
             for x, fate in found
         )
         winds = " and one disturbance" * bool(model.disturbances)

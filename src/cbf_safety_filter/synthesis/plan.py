@@ -52,7 +52,7 @@ class Plan:
         return Plan(tuple(barriers), None, tuple(arguments), (), slides, (*rests,) * bool(slides))
 
     def apart(self, model: Model) -> Iterator[tuple[Model, Plan, list[int]]]:
-        """For each relation in `about`: the model and the plan without the others, and its barriers."""
+        """For each relation in `about`: model and plan without the others, and its barriers."""
         relations = dict.fromkeys(self.about.values())
         for own in relations:
             safe = tuple(r for r in model.safe if r.poly == own or r.poly not in relations)

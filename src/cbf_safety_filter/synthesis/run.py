@@ -75,7 +75,10 @@ def _unknown(
 ) -> Outcome:
     def attempt(model: Model) -> Outcome | None:
         options, variant = replace(search.options, degree=2), None
-        problem, own = replace(search.problem, model=model, synthesis=options), end.within(_VARIANT)
+        problem, own = (
+            replace(search.problem, model=model, synthesis=options),
+            end.within(min(_VARIANT, end.remaining() / 3)),
+        )
         with suppress(OutOfTime, NotApplicable, Impossible), own.enforced():
             variant = Search(problem, _VARIANT, own, lambda _: None)
             variant.is_thorough = False

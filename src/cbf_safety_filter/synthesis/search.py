@@ -263,7 +263,7 @@ class Search:
     def keep(self, method: str, pieces: tuple[Piece, ...], whole: bool = False) -> None:
         """Add proved pieces, and bring `best` up to date.
 
-        With `whole`, they join the last ones that were kept so, whether or not they add to the volume.
+        With `whole`, they join the last ones that were kept so, even if they add no volume.
         """
         self.count += len(pieces)
         selection, before = self._selection, self.chosen if self.best else []

@@ -29,7 +29,7 @@ _STEPS = 40  # in the time that the robot takes to break a relation if it does n
 _LONGER = 4  # how much longer than that it is followed
 _PICARD = 6
 _HORIZON = 100  # in the model's own time
-_CORNERS = 8
+_CORNERS, _LOOKS = 8, 2000
 
 _Box = dict[str, Any]
 
@@ -93,9 +93,12 @@ def _crashes(
             events=lowest,
             rtol=1e-8,
             first_step=1e-4 / chart.rate,
+            dense_output=True,
         )
-        if len(run.t_events[0]) and run.t_events[0][0] > 0:
-            yield float(run.t_events[0][0]), winds
+        times = np.geomspace(1e-4, 1, _LOOKS) * run.t[-1]  # a step can leap over an obstacle
+        broken = [*times[safety(run.sol(times).T).min(axis=1) < 0], *run.t_events[0]]
+        if broken and broken[0] > 0:
+            yield float(broken[0]), winds
 
 
 class _Futures:

@@ -95,7 +95,7 @@ class BrakeSets:
         return self._argued(Plan(tuple(barriers), about=about), inputs)
 
     def _argued(self, plan: Plan, inputs: Mapping[str, Poly]) -> Plan | None:
-        """With the manoeuvre's bounds. Each relation has effects of its own, and shares the rest."""
+        """With the manoeuvre's bounds. Each relation has its own effects, and shares the rest."""
         model, count = self._model, len(plan.barriers)
         groups = claims_of(model, Piece(plan.barriers)).groups()
         found: dict[tuple[str, ...], Argument] = {
@@ -131,7 +131,7 @@ class BrakeSets:
     def _reserved(
         self, claims: SampledClaims, region: Region, group: Group, k: Witness
     ) -> Argument:
-        """A low limit on the size of the speed has no slack for the worst lag, so it gets a reserve.
+        """A low limit on the speed's size has no slack for the worst lag, so it gets a reserve.
 
         With an effect M, a slope G costs T*G^2/(4M), which may take a part of the link's slack.
         """

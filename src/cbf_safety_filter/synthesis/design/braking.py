@@ -16,7 +16,7 @@ from ..search import NotApplicable
 class Braking:
     """Under u = hold + undo - k*slope, each speed goes to its `rest` at the rate k.
 
-    There, nothing that the speeds move is moving. Any other state that an input drives stands still.
+    There, nothing that the speeds move is moving. Other states that an input drives stand still.
     `undo` cancels the forces that are linear in the speeds, of which `drag` is the largest rate.
     """
 

@@ -36,7 +36,7 @@ class Block:
 class Linearisation:
     """States are offsets from the equilibrium in chart units; inputs are `hold` + `mix` @ channels.
 
-    `free` numbers the states that are not fixed by assumed equations, and `a`, `b` and `e` give their
+    `free` numbers the states that no assumed equation fixes, and `a`, `b` and `e` give their
     rates by themselves, by the channels and by the disturbances, each of which is within [-1, 1].
     `gains` has the K of channels = -K @ states that a `given` feedback sets, and NaN elsewhere.
     """
@@ -80,7 +80,7 @@ class Linearisation:
         return z
 
     def rates(self, offsets: np.ndarray) -> np.ndarray:
-        """Of shape (points, free states, 1 + channels + disturbances): the drift, and its slopes."""
+        """Of shape (points, free states, 1 + channels + disturbances): the drift and its slopes."""
         values = self._rates(self.states(offsets))
         return np.nan_to_num(values).reshape(len(offsets), len(self.free), -1)
 

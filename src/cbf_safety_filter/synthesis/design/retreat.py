@@ -44,7 +44,9 @@ def retreat(
     terms, errors = region.functions(basis, scale=False), _errors(region, how, k)
     lines, needs, seen = [], [], [region.points]
     for h in walls:
-        seen.append(edge := region.edge(h))
+        if not len(edge := region.edge(h)):
+            continue
+        seen.append(edge)
         rate, gusts = (
             structure.calm(model, model.flow(h)),
             [model.flow(h).derivative(n) * d.radius for n, d in model.disturbances.items()],
@@ -54,6 +56,8 @@ def retreat(
         slopes, winds = np.split(values, [len(speeds)], axis=1)
         lines.append((slopes[:, :, None] * terms(edge)[:, None]).reshape(len(edge), -1))
         needs.append(_SPARE * (np.abs(slopes) @ errors + np.abs(winds).sum(axis=1)))
+    if not lines:
+        return None
     every, eye = terms(np.vstack(seen)), np.eye(len(speeds))
     sizes = [
         np.hstack([np.kron(eye, sign * every), -eye.repeat(len(every), 0)]) for sign in (1, -1)

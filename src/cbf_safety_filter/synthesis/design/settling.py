@@ -6,7 +6,7 @@ A block's states are L @ s with |s| <= 1, and its channels are -k @ s. With the 
     -2*s.s' + M*e^2/T - M*T*z^2 >= 0    for every error e,    where z = -k @ s'.
 
 For the linearisation that is a matrix inequality. The true dynamics are held to it at samples. The
-largest set under all such conditions is sought by SLSQP, which takes on the worst samples in rounds.
+largest set under these conditions is sought by SLSQP, which takes on the worst samples in rounds.
 """
 
 from __future__ import annotations
@@ -333,7 +333,7 @@ class _View:
         return np.hstack(found)
 
     def faults_at(self, samples: np.ndarray) -> np.ndarray:
-        """Of the true dynamics, on both faces of the layer. Of shape (candidates, samples, blocks)."""
+        """Of the true dynamics, on both faces of the layer, as (candidates, samples, blocks)."""
         if not len(samples):
             return np.zeros((len(self.shape), 0, len(self.members)))
         outer = np.broadcast_to(samples, (len(self.shape), *samples.shape))

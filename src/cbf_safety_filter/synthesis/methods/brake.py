@@ -1,11 +1,12 @@
 """Brake in proportion to speed, v' = -k*v. That ignores the obstacles, so it serves any number.
 
-The input limits then bound the speeds, so a soft brake is fast and a hard one gets near. Each k is a
-piece, and `design/brake_set.py` has its barriers.
+The input limits then bound the speeds, so a soft brake is fast and a hard one gets near. Each k is
+a piece, and `design/brake_set.py` has its barriers.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 from fractions import Fraction
@@ -22,7 +23,7 @@ from ..search import Search
 
 _ROOM = 0.95  # of the top speed, at which a state under `contains` is placed
 _RUNG = 3  # from one k to the next
-_CRAWL = Fraction(1, 3)  # of the top speed that the limits allow
+_CRAWLS = Fraction(1, 3), Fraction(2, 3), Fraction(1)  # of the top speed that the limits allow
 _CLOSE = 1.3  # gains within this factor are not both worth a piece
 
 
@@ -49,7 +50,8 @@ def _ladder(search: Search, sets: BrakeSets) -> Iterator[Plan]:
     if search.options.method == "auto" and run_out.is_needed(search):
         # A run-out serves the speed. But it does not know which way a limit lies, so it could not
         # back away from one. A hard brake at a crawl does, and can stand nearer than a run-out.
-        yield from filter(None, [sets.plan(significant(sets.hardest, 3), _CRAWL)])
+        crawls = (sets.plan(significant(sets.hardest, 3), share) for share in _CRAWLS)
+        yield from itertools.islice(filter(None, crawls), 1)
         return
     wanted = sorted(((sets.hardest_at(x), x) for x in model.contains), key=lambda pair: pair[0])
     if fitting and not (wanted and wanted[0][0] > _CLOSE * fitting):

@@ -3,7 +3,7 @@
 The rates do not depend on the robot's position. So a set that a feedback keeps about one
 equilibrium is kept about each, and is proved once with the `rest` as a free variable. The rest must
 leave room for the whole set: that is all that walls and obstacles ask. The set is an ellipsoid for
-each block of the linearisation. A large one is fast and a small one gets near, so there can be several.
+each block of the linearisation. A large one is fast and a small one gets near, so both are kept.
 """
 
 from __future__ import annotations
@@ -75,7 +75,7 @@ class _Designer:
         self._brief = self._first_brief()
 
     def climb(self) -> bool:
-        """One set for all states under `contains`, more for those that it misses, and a small one."""
+        """One set for all states under `contains`, more for any that it misses, and a small one."""
         places = [self._place(state) for state in self._search.model.contains]
         design = self._first(places)
         if not (
@@ -87,7 +87,7 @@ class _Designer:
             if not held[number]:
                 found = self._proved(replace(self._brief, places=[place]), places)
                 held = [a or b for a, b in zip(held, (found or first).held, strict=True)]
-        # The corners of the blocks' box keep a robot further from a round limit than from a flat one.
+        # The corners of the blocks' box keep a robot further from a round limit than a flat one.
         brief, last = self._brief, first
         for _ in range(
             bool(self._slides) + any(h.degree_in(self._slides) > 1 for h in self._placed)
@@ -284,7 +284,7 @@ class _Designer:
         )
 
     def _enveloping(self, ranges: np.ndarray) -> Envelope:
-        """A channel that is one input keeps its name and its zero. Another is named by its formula."""
+        """A channel that is one input keeps its name and its zero. Others are named by formula."""
         system, names = self._system, list(self._search.model.inputs)
         size = len(names)
         lines = [

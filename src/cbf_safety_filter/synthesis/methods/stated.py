@@ -19,7 +19,7 @@ from ..design.brake_set import BrakeSets
 from ..design.braking import braking
 from ..plan import Plan
 from ..search import NotApplicable, Search
-from . import circle, growth, settle
+from . import circle, full_force, growth, settle
 
 NAME = "the file's manoeuvre"
 _Inputs = Mapping[str, Poly]
@@ -48,7 +48,7 @@ def run(search: Search) -> None:
 
 
 def _constant(search: Search, inputs: _Inputs) -> None:
-    """It goes round a circle, or keeps the safe relations as they are."""
+    """It goes round a circle, keeps the safe relations as they are, or is all that an input has."""
     if any(u.degree for u in inputs.values()):
         return
     if plan := circle.planned(search, {name: u.constant for name, u in inputs.items()}):
@@ -57,6 +57,8 @@ def _constant(search: Search, inputs: _Inputs) -> None:
         gains = (linear_gain(search.gain),)
         barriers = tuple(Barrier(relation.poly, gains) for relation in search.model.safe)
         search.offer_all(NAME, [Plan(barriers, inputs)] * search.plausible(barriers))
+    elif any(u and not all(search.model.inputs[n].slacks(u)) for n, u in inputs.items()):
+        full_force.run(search)
 
 
 def _brake(search: Search, inputs: _Inputs) -> None:
