@@ -102,7 +102,7 @@ def test_other_processes_prove_the_same(monkeypatch):
     alone = prover.prove_all(claims, *arguments)
     monkeypatch.setattr(prover, "_PARALLEL_SECONDS", -1)
     assert prover.prove_all(claims, *arguments) == alone
-    assert all(confirms(alone[c.key], c) for c in claims)
+    assert len(alone[0]) == len(claims) and all(map(confirms, alone[0], claims))
     false = claim(1 - x - y, DISC)
     assert prover.prove_all([*claims, false], *arguments)[1].obligation == false
 

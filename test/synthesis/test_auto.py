@@ -84,7 +84,7 @@ HOPELESS = {
     "no fixed point": cart(inputs="{a: [1, 2]}", synthesis="{method: compact}"),
     "not stabilisable": cart(dynamics="{x: x, v: a}", safe="[x^2 + v^2 <= 1]", synthesis=QUICK),
     "under `contains` is unsafe": cart(contains="[{x: 2}]"),
-    "miss a state under `contains`": cart(contains="[{v: 3}]", synthesis="{method: compact}"),
+    "miss a state under `contains`": cart(contains="[{v: 1.4}]", synthesis="{method: compact}"),
     "no state is strictly inside": cart(safe="[x >= 1, x <= -1]"),
     "needs bounded inputs": cart(inputs="[a]", timing="{period: 0.01}"),
     "does not stabilise": cart(synthesis="{method: compact, feedback: [-1, 1]}"),

@@ -23,7 +23,10 @@ class Union:
         self._pieces = pieces
         self._sliders = {piece.index: Slider(piece) for piece in pieces if piece.piece.slides}
         self._by_levels = bool(
-            model.timing and model.timing.latency and pieces[0].decay is not None
+            model.timing
+            and model.timing.latency
+            and len(pieces) > 1
+            and pieces[0].decay is not None
         )
         index: dict[frozenset, int] = {}  # pieces often share links
         members = [

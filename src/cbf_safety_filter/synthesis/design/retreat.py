@@ -92,7 +92,7 @@ def _errors(region: Region, how: Braking, k: Fraction) -> np.ndarray:
     for rate in (model.dynamics[v] for v in how.rest):
         calm = structure.calm(model, rate)
         push = calm.substitute(how.feedback(k)) - calm.substitute(dict.fromkeys(model.inputs, 0))
-        error = free_flow(model, push) * age + rate - calm
+        error = free_flow(model, push) * age + (rate - calm).substitute(how.feedback(k))
         boxes = {name: box for name, box in free_variables([error], model).items() if box.radius}
         sizes = (region.maximum(error * sign, boxes, thorough=False) for sign in (1, -1))
         found.append(max(sizes) / float(k) if error else 0.0)
