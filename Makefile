@@ -30,7 +30,9 @@ demo: setup
 	$(BIN)/cbf demo
 
 # A sourced ROS brings pytest plugins that a newer pytest refuses. `colcon test` runs launch_tests.
+# Without the message packages, the tests that need them skip; in CI that is a failure.
 test: setup
+	$(BIN)/python test/message_packages.py $(if $(CI),,|| true)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
 		-p xdist -n $(WORKERS) $(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
 
