@@ -23,12 +23,23 @@ _TOOLS = ("catkin-pkg", "cmake", "empy<4", "ninja", "setuptools")
 _ROS_TOOLS = (
     "ament-cmake",
     "ament-cmake-include-directories",
-    "ament-cmake-ros-core",
     "ament-package",
     "geometry-msgs",
     "rosidl-core-generators",
     "rosidl-default-generators",
 )
+# By how the names of a distribution's wheels begin: Jazzy, then Kilted.
+_OWN_TOOLS = {
+    "ros-jazzy-": (
+        "ament-cmake-gmock",
+        "ament-cmake-gtest",
+        "ament-cmake-pytest",
+        "ament-cmake-ros",
+        "fastrtps-cmake-module",
+        "python-cmake-module",
+    ),
+    "ros-": ("ament-cmake-ros-core",),
+}
 _PATIENCE = 300  # seconds, for each command
 
 
@@ -73,9 +84,9 @@ def _versions():
 
 def _family():
     """How the names of this distribution's wheels begin."""
-    for name in _versions():
-        if match := re.fullmatch(r"(ros-(?:\w+-)?)rclpy", name):
-            return match[1]
+    for family in _OWN_TOOLS:
+        if f"{family}rclpy" in _versions():
+            return family
     raise _Unavailable("rclpy is not from PyPI; with a real ROS, install its own packages")
 
 
@@ -84,9 +95,10 @@ def _tools(folder, family):
     beside = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     uv, python = shutil.which("uv", path=beside), folder / "bin" / "python"
     _run(sys.executable, "-m", "venv", *(["--without-pip"] if uv else []), folder)
-    same = [f"{n}=={v}" for n, v in _versions().items() if n.startswith(family) or n == "numpy"]
+    same = [f"{n}=={v}" for n, v in _versions().items() if n.startswith("ros-") or n == "numpy"]
     (pins := folder / "pins.txt").write_text("\n".join(same))
-    wanted = ["--constraint", pins, "numpy", *_TOOLS, *(family + name for name in _ROS_TOOLS)]
+    wanted = ["--constraint", pins, "numpy", *_TOOLS]
+    wanted += [family + name for name in (*_ROS_TOOLS, *_OWN_TOOLS[family])]
     if uv:
         _run(uv, "pip", "install", "--python", python, *wanted)
     else:
