@@ -22,15 +22,17 @@ HAS_ROS_WHEELS = (
 )
 HAS_MUJOCO_WHEELS = "sys_platform != 'darwin' or platform_machine == 'arm64'"
 
-SOLVERS = ["clarabel", "cvxpy>=1.4", "scs"]
+# `.ci/run lowest` tests the lower bounds. A robot can keep the scipy 1.8 of Ubuntu 22.04; the
+# offline tools need HiGHS behind `linprog`, which is the default from 1.9.
+SOLVERS = ["clarabel>=0.10", "cvxpy>=1.4", "scipy>=1.9", "scs>=3.0"]
 PLOT = ["matplotlib>=3.5"]
 YAML = ["pyyaml>=5.4"]
 EXTRAS = {
-    "offline": [*SOLVERS, "joblib", "mpmath>=1.2", "sympy>=1.9", *PLOT, *YAML],
-    "replay": ["rosbags>=0.10.11", *PLOT, *YAML],
+    "offline": [*SOLVERS, "joblib>=0.17", "mpmath>=1.2", "sympy>=1.13", *PLOT, *YAML],
+    "replay": ["rosbags>=0.11", *PLOT, *YAML],
     "ros": [f"ros-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
     "ros-jazzy": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
-    "daqp": ["daqp>=0.7"],
+    "daqp": ["daqp>=0.4.1"],
     "mujoco": [f"mujoco>=3; {HAS_MUJOCO_WHEELS}"],
     "bench": ["cbfpy"],
     "test": ["pytest"],  # also tells `colcon test` to use pytest
@@ -60,7 +62,7 @@ setup(
             for robot in sorted(glob("config/*/"))
         ),
     ],
-    install_requires=["numpy>=1.21", "osqp>=1.0", "scipy>=1.8"],
+    install_requires=["numpy>=1.21", "osqp>=1.0.3", "scipy>=1.8"],
     extras_require=EXTRAS,
     zip_safe=False,
     entry_points={
