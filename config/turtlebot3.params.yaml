@@ -10,9 +10,11 @@
       scan:
         type: LaserScan
         pose: [-0.032, 0, 0]  # of the lidar on the robot: x, y, yaw
+        no_return: clear  # the LDS-01 reads 0 in open space
     nominal:
       topic: cmd_vel_nominal
       type: TwistStamped  # Twist on Humble, and for Nav2's default on Jazzy
+      check_stamps: false  # the keyboard's stamps are by the wall clock, even in a simulation
       fields: {v: linear.x, w: angular.z}
     output:
       topic: cmd_vel

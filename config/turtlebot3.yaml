@@ -5,7 +5,7 @@ points: [ox, oy]
 parameters: {radius: 0.2, ahead: 0.05, slack: 0.01}
 dynamics: {x: v*cos(theta), y: v*sin(theta), theta: w}
 safe: [(x - ox)^2 + (y - oy)^2 >= radius^2]
-timing: {period: 0.05, latency: 0.02}
+timing: {period: 0.08, latency: 0.02}  # odometry comes every 50 ms, with jitter
 # A circle that holds the robot, centred a little ahead of the axle. Turning moves it sideways, so
 # the filter can steer as well as brake. The slack covers the gaps between beams.
 barriers:

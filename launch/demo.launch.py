@@ -22,7 +22,7 @@ def generate_launch_description():
                 package="cbf_safety_filter",
                 executable="safety_filter",
                 namespace=NAMESPACE,
-                parameters=[certificate],
+                parameters=[certificate, {"watch_model": False}],  # the plant is not in real time
                 output="screen",
             ),
             Node(

@@ -1,53 +1,23 @@
-"""The filter between cmd_vel_nominal and cmd_vel of a TurtleBot3, or of one in a simulated room."""
+"""The filter between cmd_vel_nominal and cmd_vel of a TurtleBot3."""
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
-from launch.conditions import IfCondition
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, SetLaunchConfiguration
 from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
 HERE = Path(__file__).parent
-CONFIG = HERE.parent / "config"
-ARGUMENTS = (
-    ("params_file", str(CONFIG / "turtlebot3.params.yaml"), "Path of the parameter file"),
-    ("simulate", "false", "Also start a simulated robot in a room"),
-    ("room", "door", "The simulated room: door, or a seed for random boxes"),
-    ("rviz", "false", "Show the sets, and the simulated room"),
-)
+PARAMETERS = HERE.parent / "config/turtlebot3.params.yaml"
 
 
 def generate_launch_description():
-    namespace = LaunchConfiguration("namespace")
     return LaunchDescription(
         [
-            *(DeclareLaunchArgument(n, default_value=v, description=d) for n, v, d in ARGUMENTS),
             DeclareLaunchArgument(
-                "namespace",
-                default_value="cbf_demo",
-                description="Keeps the simulation apart from a real robot's topics",
-                condition=IfCondition(LaunchConfiguration("simulate")),
+                "params_file", default_value=str(PARAMETERS), description="The parameter file"
             ),
-            IncludeLaunchDescription(
-                PythonLaunchDescriptionSource(str(HERE / "safety_filter.launch.py"))
-            ),
-            Node(
-                package="cbf_safety_filter",
-                executable="simulated_room",
-                namespace=namespace,
-                parameters=[{"room": LaunchConfiguration("room")}],
-                output="screen",
-                condition=IfCondition(LaunchConfiguration("simulate")),
-            ),
-            Node(
-                package="rviz2",
-                executable="rviz2",
-                namespace=namespace,
-                arguments=["-d", str(CONFIG / "safety_filter.rviz")],
-                condition=IfCondition(LaunchConfiguration("rviz")),
-            ),
+            SetLaunchConfiguration("robot", "turtlebot3"),
+            IncludeLaunchDescription(PythonLaunchDescriptionSource(str(HERE / "robot.launch.py"))),
         ]
     )

@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 import numpy as np
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
@@ -67,9 +67,11 @@ def twist(forward):
     return message("geometry_msgs/msg/Twist", linear__x=forward)
 
 
-def write_bag(path, entries, storage="SQLITE3"):
+def write_bag(path, entries, storage="SQLITE3", compression="NONE"):
     """`entries` are (seconds after EPOCH, topic, message)."""
-    with Writer(path, version=8, storage_plugin=StoragePlugin[storage]) as writer:
+    writer = Writer(path, version=8, storage_plugin=StoragePlugin[storage])
+    writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
+    with writer:
         connections = {}
         for seconds, topic, content in sorted(entries, key=lambda entry: entry[0]):
             kind = content.__msgtype__

@@ -7,9 +7,9 @@ from cbf_safety_filter import SafetyFilter, examples
 from cbf_safety_filter.wiring import Now, Settings, Supervisor, parameter_file
 
 
-def header(stamp):
+def header(stamp, frame=""):
     seconds, nanoseconds = divmod(round(stamp * 1e9), 10**9)
-    return Fields(stamp=Fields(sec=seconds, nanosec=nanoseconds))
+    return Fields(stamp=Fields(sec=seconds, nanosec=nanoseconds), frame_id=frame)
 
 
 def vector(x=0.0, y=0.0, z=0.0):
@@ -24,16 +24,28 @@ def twist(linear=(), angular=()):
     return Fields(linear=vector(*linear), angular=vector(*angular))
 
 
-def odometry(stamp, x=0.0, y=0.0, yaw=0.0, xyzw=None, velocity=()):
+def odometry(stamp, x=0.0, y=0.0, yaw=0.0, xyzw=None, velocity=(), spin=()):
     xyzw = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)) if xyzw is None else xyzw
     pose = Fields(position=vector(x, y), orientation=Fields(**dict(zip("xyzw", xyzw, strict=True))))
-    return Fields(header=header(stamp), pose=Fields(pose=pose), twist=Fields(twist=twist(velocity)))
-
-
-def scan(stamp, ranges, step=math.pi / 2):
-    limits = {"range_min": 0.1, "range_max": 5.0}
     return Fields(
-        header=header(stamp), ranges=ranges, angle_min=0.0, angle_increment=step, **limits
+        header=header(stamp, "odom"),
+        pose=Fields(pose=pose),
+        twist=Fields(twist=twist(velocity, spin)),
+    )
+
+
+def scan(stamp, ranges, step=math.pi / 2, frame="", near=0.1, far=5.0):
+    limits = {"range_min": near, "range_max": far}
+    return Fields(
+        header=header(stamp, frame), ranges=ranges, angle_min=0.0, angle_increment=step, **limits
+    )
+
+
+def transform(stamp, parent, child, x=0.0, y=0.0, yaw=0.0):
+    turn = Fields(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    link = Fields(translation=vector(x, y), rotation=turn)
+    return Fields(
+        transforms=[Fields(header=header(stamp, parent), child_frame_id=child, transform=link)]
     )
 
 
@@ -42,9 +54,11 @@ class Bench:
 
     def __init__(self, example, values=(), file=False, shield=None):
         given = parameter_file.read(examples.path(f"{example}.params.yaml")) if file else {}
+        settings = Settings({**given, **dict(values)})
         if isinstance(example, str):
-            example = shield or SafetyFilter.load(examples.path(f"{example}.cert.json"))
-        self.supervisor = Supervisor(example, Settings({**given, **dict(values)}))
+            path = examples.path(f"{example}.cert.json")
+            example = shield or SafetyFilter.load(path, **settings.filter_options())
+        self.supervisor = Supervisor(example, settings)
         self.time, self.clock_offset = 100.0, 0.0
 
     def send(self, topic=None, message=None, after=0.0):
@@ -52,6 +66,7 @@ class Bench:
         self.time += after
         now = Now(self.time, self.time + self.clock_offset)
         if topic:
-            (channel,) = (c for c in self.supervisor.channels if c.topic == topic)
+            channels = *self.supervisor.channels, *self.supervisor.transforms
+            (channel,) = (c for c in channels if c.topic == topic)
             channel.receive(message, now)
         return self.supervisor.decide(now)

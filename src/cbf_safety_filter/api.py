@@ -18,7 +18,7 @@ from .verification import verdict
 Source = Problem | str | os.PathLike[str]
 
 _SEARCHING = 0.9  # of a timeout; the rest is for saying what the set allows
-_DESCRIBING = 10.0  # seconds for that, at most
+_DESCRIBING = 20.0  # seconds for that, at most
 
 
 def verify(

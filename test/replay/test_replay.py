@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+import yaml
 from bags import EPOCH, joint_state, message, numbers, odometry, time, twist, write_bag
 from commands import cbf, cbf_without
 from filtering import WALL
@@ -72,13 +73,15 @@ def test_the_words_and_the_table_tell_of_leaving_the_set(tmp_path, wall):
     bag = write_bag(tmp_path / "run", towards_the_wall(end=2.4))
     ran = cbf("replay", wall, bag, "--csv", "run.csv")
     assert "stepped in 2 times" in ran.out
-    assert "2.02 s to 2.40 s  recovering (outside the certified set), changing u by -0.9" in ran.out
+    assert "2.02 s to 2.40 s  recovering (outside the certified set), changing u by -0.5" in ran.out
     assert "LEFT the safe set (lowest safety value -0.2)" in ran.out
     with open("run.csv", newline="") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) > 100
     for row in rows:
-        assert float(row["u"]) == pytest.approx(min(0.5, 2 * (1 - float(row["x"]))), abs=1e-6)
+        assert float(row["u"]) == pytest.approx(
+            np.clip(2 * (1 - float(row["x"])), 0, 0.5), abs=1e-6
+        )
     assert cbf("plot", wall, "--trajectory", "run.csv").status == 0
 
 
@@ -168,3 +171,66 @@ def test_it_needs_no_ros_and_names_its_extra(tmp_path, wall):
     assert_it_brakes_as_the_row_says(ran)
     ran = cbf_without(["rosbags", "matplotlib", "yaml"], "replay", wall, bag)
     assert (ran.status, "pip install" in ran.err, "[replay]" in ran.err) == (2, True, True)
+
+
+def test_clipping_is_told_from_avoidance(tmp_path, wall):
+    entries = [(t, "/state", numbers(t - 1)) for t in ticks(1.9)]
+    entries += [(t, "/cmd_nominal", numbers(1.5)) for t in ticks(1.9)]
+    report = cbf("replay", wall, write_bag(tmp_path / "run", entries), "--json").json
+    assert [found["cause"] for found in report["interventions"]] == ["clipping", "avoidance"]
+    assert report["seconds_by_cause"]["clipping"] == pytest.approx(1.5, abs=0.03)
+    assert not report["starts_outside"]
+
+
+def test_a_start_outside_the_set_is_told(tmp_path, wall):
+    entries = [
+        (t, topic, numbers(2 - t)) for t in ticks(0.3) for topic in ("/state", "/cmd_nominal")
+    ]
+    assert "starts outside" in cbf("replay", wall, write_bag(tmp_path / "run", entries)).out
+
+
+def test_the_lines_that_it_gives_can_be_pasted_and_then_cover_the_recording(tmp_path):
+    """The base makes 0.3 m/s of the 0.5 that it is told. The worst gap is not the first."""
+    times = [t for t in ticks(3) if not (0.5 < t < 0.68 or 2 < t < 2.34)]
+    entries = [(t + 0.03 * (t == 0.5), "/odom", odometry(EPOCH + t, 0.3 * t - 3)) for t in times]
+    entries += [(t, "/cmd_vel", twist(0.5)) for t in ticks(3)]
+    bag, params = write_bag(tmp_path / "run", entries), write(tmp_path, BASE, "p.yaml")
+
+    def report(problem):
+        verify(write(tmp_path, yaml.safe_dump(problem))).save("c.cert.json")
+        return cbf("replay", "c.cert.json", bag, "--params", params, "--json").json
+
+    problem = yaml.safe_load(WALL + "timing: {period: 0.1, latency: 0.01}")
+    first = report(problem)
+    assert (first["worst_period"], first["worst_latency"]) == pytest.approx((0.34, 0.03), abs=1e-4)
+    assert first["disturbances"] == pytest.approx({"x": 0.2}, abs=0.05) and first["void"]
+    pasted = problem | yaml.safe_load("\n".join(first["problem_lines"]))
+    assert report(pasted)["void"] == []
+
+
+def test_a_lidar_is_mounted_by_the_tf_in_the_bag_and_drawn_from_above(tmp_path):
+    """It faces backwards, so the wall that it sees at its angle 0 is behind the robot."""
+    link = message("geometry_msgs/msg/TransformStamped", header__frame_id="base_link")
+    link.child_frame_id, link.transform.rotation.z = "laser", 1.0
+    entries = [(0.3, "/tf_static", message("tf2_msgs/msg/TFMessage", transforms=[link]))]
+    for t in ticks(1):
+        ranges = np.array([0.24 + 0.2 * t], dtype=np.float32)
+        scan = message("sensor_msgs/msg/LaserScan", ranges=ranges, range_max=5, range_min=0.1)
+        scan.header.stamp, scan.header.frame_id = time(EPOCH + t), "laser"
+        entries += [(t, "/odom", odometry(EPOCH + t, 0.2 * t)), (t, "/scan", scan)]
+        entries.append((t, "/cmd_vel", twist(0.2)))
+    text = examples.path("turtlebot3.params.yaml").read_text().replace("pose:", "# pose:")
+    arguments = examples.path("turtlebot3.cert.json"), write_bag(tmp_path / "run", entries)
+    ran = cbf("replay", *arguments, "--params", write(tmp_path, text), "--json", "--plot", "p.svg")
+    assert ran.json["interventions"] == [] and "mount" not in str(ran.json["void"])
+    assert "sensed points" in (tmp_path / "p.svg").read_text()
+
+
+@pytest.mark.parametrize("mode", ["FILE", "MESSAGE"])
+@pytest.mark.parametrize("storage", ["SQLITE3", "MCAP"])
+def test_a_lone_file_of_a_compressed_bag_is_read(tmp_path, wall, mode, storage):
+    bag = write_bag(tmp_path / "run", towards_the_wall(), storage, mode)
+    (file,) = [path for path in bag.iterdir() if path.name != "metadata.yaml"]
+    assert_it_brakes_as_the_row_says(
+        cbf("replay", wall, file.rename(tmp_path / file.name), "--json")
+    )

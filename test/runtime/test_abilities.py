@@ -32,13 +32,13 @@ def test_a_base_reaches_the_speed_and_the_nearness_that_are_told():
     gap = float(re.search(r"within about ([\d.]+)", told)[1])
     path = drive(shield, robot, np.zeros(5), [2.5, 0], 20, [[2.0, 0]])
     assert path[:, 3].max() == pytest.approx(speed, rel=0.15)
-    assert 0 < 2 - 0.22 - path[-1, 0] < 3 * gap < 0.05
+    assert 2 - 0.22 - path[-1, 0] == pytest.approx(gap, rel=0.5)
 
 
 def test_a_set_that_ends_short_says_where():
-    shield, _, told = example("cart_pole")
-    end = float(re.search(r"ends short of the safe set: theta from \S+ to ([\d.]+)", told)[1])
-    assert shield.margin([0, 0, 0.95 * end, 0]) > 0 > shield.margin([0, 0, 1.3 * end, 0])
+    shield, _, told = example("docking")
+    end = float(re.search(r"ends short of the safe set: x from \S+ to ([\d.]+)", told)[1])
+    assert shield.margin([0.95 * end, 0, 0, 0]) > 0 > shield.margin([1.05 * end, 0, 0, 0])
 
 
 def test_cruise_control_has_no_ceiling():

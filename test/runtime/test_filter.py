@@ -12,6 +12,9 @@ from filtering import CONFIG, PROBLEMS, WALL, certificate, proved
 
 from cbf_safety_filter import BadInput, InvalidCertificate, SafetyFilter
 from cbf_safety_filter.core.model import Limits, Model
+from cbf_safety_filter.runtime.inputs import Inputs
+from cbf_safety_filter.runtime.recovery import least_violation
+from cbf_safety_filter.runtime.solvers import Osqp
 
 PLANE = """
 states: [x, y]
@@ -31,9 +34,9 @@ BROKEN = [[np.nan], [np.inf], [-np.inf], [], [1, 2], [[1, 2], [3]], None, "fast"
         (0.0, -3.0, -1.0, "filtered", ()),
         (0.8, 1.0, 0.4, "filtered", (0,)),
         (0.8, 1e300, 0.4, "filtered", (0,)),
-        (1.2, 1.0, -0.4, "recovering", (0,)),
+        (1.2, 1.0, 0.0, "recovering", (0,)),
         (1.2, -0.7, -0.7, "recovering", ()),
-        (5.0, 1.0, -1.0, "recovering", (0,)),
+        (5.0, 0.0, 0.0, "recovering", ()),
     ],
 )
 def test_the_status_says_what_was_done(x, nominal, u, status, active):
@@ -126,28 +129,21 @@ def test_where_a_failed_assumption_leaves_no_input_it_does_its_best():
 
 
 def test_recovery_saturates_only_the_inputs_that_help():
-    shield = proved(PLANE.replace("x + y <=", "x <=").replace(" - y,", ","))
+    shield = proved(PLANE.replace("x + y <=", "x <=").replace(" - y,", ","), return_speed=1)
     assert shield.step([9, 0], [1, 0.3]).u.tolist() == [-1, 0.3]
 
 
 def test_rows_that_conflict_share_the_violation():
-    corridor = """
-states: [x, y]
-inputs: {u: [-1, 1], w: [-1, 1]}
-dynamics: {x: u, y: -y}
-safe: [x + y <= 1, y - x <= 1]
-assume: [y >= 0]
-barriers: [{b: 1 - x - y, gains: [2]}, {b: 1 + x - y, gains: [2]}]
-"""
-    # At (0.1, 2.5) the rows ask for u <= -0.7 and for u >= 0.3.
-    result = proved(corridor).step([0.1, 2.5], [1, 0.6])
-    assert result.status == "recovering" and result.u == pytest.approx([-0.2, 0.6], abs=1e-6)
+    """They ask for u <= -0.7 and for u >= 0.3."""
+    rows, box = np.array([[-1, 1], [0, 0], [-0.7, -0.3]]), Inputs([-1, -1], [1, 1], [1, 1])
+    u = least_violation(rows, np.ones(2), box, [1, 0.6], Osqp(2))[0]
+    assert u == pytest.approx([-0.2, 0.6], abs=1e-6)
 
 
 def test_an_unlimited_input_stays_moderate_where_the_gradient_vanishes():
-    shield = proved("states: [x]\ninputs: [u]\ndynamics: {x: u}\nsafe: [x^2 >= 1]\n"
+    shield = proved("states: [x]\ninputs: [u]\ndynamics: {x: u - 1}\nsafe: [x^2 >= 1]\n"
                     "barriers: [{b: x^2 - 1, gains: [1]}]")  # fmt: skip
-    assert shield.step([0.5], [0]).u == pytest.approx([0.75])
+    assert 1 <= shield.step([0.5], [0]).u[0] <= 1.7501
     pushes = [shield.step([x], [0]).u[0] for x in np.geomspace(1e-200, 0.5, 400)]
     assert min(pushes) >= 0 and max(pushes) < 1e3
     assert shield.step([0], [0.3]).u.tolist() == [0.3]

@@ -118,13 +118,16 @@ barriers: [{{b: big - 1, gains: [1]}}]
 
 
 def test_beyond_the_end_of_a_root_the_filter_recovers():
-    shield = proved("""
+    shield = proved(
+        """
 states: [d, v]
 inputs: {u: [-1, 1], a: [-1, 1]}
 dynamics: {d: u, v: a}
 safe: [v <= sqrt(d)]
 barriers: [d - 1, sqrt(d) - v]
-""")
+""",
+        return_speed=1,
+    )
     result = shield.step([-0.1, 0], [-1, 0])
     assert result.status == "recovering" and result.u[0] > 0
 

@@ -6,28 +6,26 @@ import pytest
 from plain_messages import Bench, Fields, header, numbers, odometry, scan, twist
 from scipy.spatial.transform import Rotation
 
-from cbf_safety_filter.wiring.messages import (
-    ODOMETRY_FIELDS,
-    CommandFormat,
-    Unusable,
-    odometry_reader,
-)
-from cbf_safety_filter.wiring.obstacles import cloud_points, scan_points
-from cbf_safety_filter.wiring.poses import transformed
+from cbf_safety_filter.wiring.fields import Unusable
+from cbf_safety_filter.wiring.messages import ODOMETRY_FIELDS, odometry_reader
+from cbf_safety_filter.wiring.poses import matrix_of, transformed
+from cbf_safety_filter.wiring.scans import cloud_points, scan_points
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_odometry_and_poses_agree_with_scipy(seed):
     random = np.random.default_rng(seed)
     rotation, velocity = Rotation.from_quat(random.normal(size=4)), random.normal(size=3)
-    read = odometry_reader({field: field for field in ODOMETRY_FIELDS}, "")
+    read, _ = odometry_reader({field: field for field in ODOMETRY_FIELDS}, "")
     values = read(odometry(0, 1, 2, xyzw=rotation.as_quat() * 1.01, velocity=velocity))
     named = dict(zip(ODOMETRY_FIELDS, values, strict=True))
     assert values[:6] == pytest.approx([1, 2, 0, *rotation.as_euler("xyz")])
     assert [named[f"body_velocity.{a}"] for a in "xyz"] == pytest.approx(velocity)
     assert [named[f"world_velocity.{a}"] for a in "xyz"] == pytest.approx(rotation.apply(velocity))
     points = random.normal(size=(4, 3))
-    assert transformed(points, values[:6]) == pytest.approx(rotation.apply(points) + values[:3])
+    assert transformed(points, matrix_of(values[:6])) == pytest.approx(
+        rotation.apply(points) + values[:3]
+    )
 
 
 def test_an_unset_orientation_is_a_fault():
@@ -56,10 +54,12 @@ def test_a_state_may_come_from_several_topics_and_needs_them_all():
 
 
 def test_inputs_are_reordered_and_other_twist_fields_are_never_copied():
-    array = CommandFormat("Float64MultiArray", {"a": "2", "b": "0", "c": "1"}, "abc", "")
-    array.write([1, 2, 3], message := numbers())
-    assert list(message.data) == [2, 3, 1] and array.read(message) == [1, 2, 3]
-    planar = CommandFormat("Twist", {"w": "angular.z", "v": "linear.x"}, "vw", "")
+    array = Bench(
+        "mobile_base", {"output.fields.v": 1, "output.fields.w": 0}
+    ).supervisor.output.format
+    array.write([1, 2], message := Fields(data=[0, 0]))
+    assert message.data == [2, 1] and array.read(message) == [1, 2]
+    planar = Bench("mobile_base", file=True).supervisor.nominal.format
     nominal = twist((1, math.nan, 0), (4, 0, 2))
     planar.write(planar.read(nominal), message := twist())
     assert message == twist((1, 0, 0), (0, 0, 2))
@@ -128,3 +128,58 @@ def test_scans_are_placed_by_an_array_state_too():
     assert "no state near" in bench.send("state", numbers(1, 1, math.pi / 2)).reason
     bench.send("scan", scan(100, [2.0]))
     assert bench.supervisor.obstacles.points() == pytest.approx(np.array([[1, 3]]))
+
+
+@pytest.mark.parametrize(
+    ("no_return", "open_space"),
+    [("blind", 0), ("standard", 1), ("clear", 2), ("always_clear", 3)],
+)
+def test_each_sensor_chooses_what_no_return_means(no_return, open_space):
+    for count, nothing in enumerate((math.inf, 0.0, math.nan), start=1):
+        pairs = (scan_points, scan(0, [nothing] * 4)), (cloud_points, cloud([[(nothing,) * 3]]))
+        for read, message in pairs:
+            if count <= open_space:
+                assert len(read(message, no_return)) == 0
+            else:
+                with pytest.raises(Unusable):
+                    read(message, no_return)
+
+
+def test_the_origin_of_a_cloud_is_no_point():
+    assert cloud_points(cloud([[(0, 0, 0), (0, 0, 1)]])).tolist() == [[0, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("values", "left"),
+    [
+        ({"min_range": 0.13}, [[0, 0.15], [-0.14, 0], [0, -2]]),
+        ({"mask": [-0.15, 0.13, -0.1, 0.1]}, [[0, 0.15], [0, -2]]),
+        ({"mask": [0.15, 0, -0.1, 0.17, 0.05, 0.17, 0, -0.05]}, [[-0.14, 0], [0, -2]]),
+    ],
+)
+def test_the_robots_own_body_is_dropped(values, left):
+    bench = Bench("turtlebot3", {f"scans.scan.{name}": value for name, value in values.items()})
+    bench.send("state", numbers(0, 0, 0))
+    assert not bench.send("scan", scan(100, [0.11, 0.15, 0.14, 2])).void.startswith("`scans")
+    assert bench.supervisor.obstacles.points() == pytest.approx(np.array(left))
+
+
+def test_any_type_is_read_by_paths_and_a_quaternion_has_angles():
+    fields = {"x": "ranges[1]", "y": "points.0.y", "theta": "turn.yaw"}
+    values = {f"sources.s.fields.{name}": path for name, path in fields.items()}
+    bench = Bench("mobile_base", {"sources.s.type": "our_msgs/Thing", **values})
+    turn = odometry(0, yaw=0.5).pose.pose.orientation
+    thing = Fields(ranges=[9, 0.25], points=[Fields(y=0.75)], turn=turn)
+    assert bench.supervisor.channels[0].message_type == "our_msgs/msg/Thing"
+    assert bench.send("s", thing).x == pytest.approx([0.25, 0.75, 0.5])
+    thing.points = []
+    assert "has no `points.0.y`" in bench.send("s", thing).reason
+
+
+def test_stamps_are_checked_for_each_input():
+    bench = Bench("turtlebot3", file=True)
+    bench.send("odom", odometry(100))
+    bench.send("scan", scan(100, [2.0]))
+    wall_clock = Fields(header=header(1.7e9), twist=twist([0.1]))
+    assert bench.send("cmd_vel_nominal", wall_clock).u == [0.1, 0]
+    assert "another clock" in bench.send("odom", odometry(1.7e9)).reason

@@ -52,9 +52,9 @@ _PROBLEM = {
     ),
 }
 _NODE = {
-    "sources": ("Where the states come from: Float64MultiArray, JointState or Odometry.", ""),
+    "sources": ("Where the states come from: JointState, Odometry or any other type.", ""),
     "scans": ("Where the points come from: LaserScan or PointCloud2.", ""),
-    "nominal": ("Commands in: Float64MultiArray, Twist or TwistStamped.", ""),
+    "nominal": ("Commands in: an array, a Twist or any other type, with inputs or setpoints.", ""),
     "output": ("Filtered commands out. Nothing else may publish on this topic.", ""),
     "state_timeout": ("Seconds after which a state is stale, and the robot is stopped.", "0.3"),
     "nominal_timeout": ("Seconds after which the stop command replaces a stale nominal.", "0.4"),

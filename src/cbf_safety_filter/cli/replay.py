@@ -50,10 +50,10 @@ def run(args: argparse.Namespace) -> int:
     shield = SafetyFilter.load(args.certificate, **Settings(values).filter_options())
     playback = Playback(bag, shield, values, args.namespace, dict(args.remap))
     record = playback.run()
-    picture.draw(record, plot)
+    picture.draw(record, shield, plot)
     if args.csv:
         record.write_csv(args.csv)
-    summary = report.summary(record)
+    summary = report.summary(record) | playback.needs.summary()
     if args.json:
         files = {"plot": str(plot), "csv": args.csv and str(args.csv)}
         print(json.dumps({**summary, "notes": playback.notes, **files}))

@@ -61,7 +61,7 @@ class Sets:
         model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
         fixed = [[k.poly for k in links(model, p.barriers)] for p in pieces if not p.slides]
         near = {**pieces[0].inside, **next(iter(model.contains), {})}
-        sets = cls(model, fixed, CERTIFIED, near, points)
+        sets = cls(certificate.model, fixed, CERTIFIED, near, points)
         sets._pieces += [Slider(FloatPiece(model, p, 0)).margins for p in pieces if p.slides]
         return sets
 

@@ -9,7 +9,11 @@ from ..core.errors import BadInput
 from ..runtime import SafetyFilter
 from ..wiring import Now, Settings, Supervisor
 from ..wiring.channels import Channel
+from ..wiring.commands import NominalChannel
+from ..wiring.obstacles import ScanChannel
+from ..wiring.setpoints import Driven
 from .bag import Bag
+from .needs import Needs
 from .record import Record
 
 _CLOCK = "/clock"
@@ -30,16 +34,27 @@ class Playback:
         self._bag, self._namespace = bag, namespace
         self._remaps = {self._absolute(a): self._absolute(b) for a, b in (remaps or {}).items()}
         self.notes: list[str] = []
-        self._supervisor = Supervisor(shield, Settings(self._with_recorded_commands(values)))
+        settings = Settings(self._with_recorded_commands(values))
+        self._supervisor = supervisor = Supervisor(shield, settings, drives=False)
+        self.needs = Needs(supervisor)
         self._readers: dict[str, list[Channel]] = {}
         for channel in self._supervisor.channels:
             self._readers.setdefault(self._topic_of(channel), []).append(channel)
+        for tf in supervisor.transforms:
+            names = self._resolved(tf.topic), self._absolute(tf.topic.lstrip("/"))
+            for topic in {name for name in names if bag.types.get(name) == tf.message_type}:
+                if tf.is_latched:  # it holds from the start, whenever it was recorded
+                    for _, _, message in bag.messages([topic]):
+                        tf.receive(message, Now(0.0, 0.0))
+                else:
+                    self._readers[topic] = [tf]
+        self._driving = self._driving_channel(settings)
         self._simulated = _CLOCK in bag.types and values.get("use_sim_time") is not False
         if self._simulated:
             self.notes.append(f"stamps are judged by the bag's `{_CLOCK}`")
 
     def run(self) -> Record:
-        record, last = Record(self._supervisor.shield.model), None
+        record, last = Record(self._supervisor.shield.model, self._supervisor.state.plane), None
         start, clock = None, None
         for nanoseconds, topic, message in self._bag.messages(self._topics()):
             start = nanoseconds if start is None else start
@@ -51,13 +66,40 @@ class Playback:
                 if last:
                     self._watch(record, last, now.steady)
                 for channel in self._readers[topic]:
-                    channel.receive(message, now)
+                    self._receive(record, channel, message, now)
                 self._decide(record, now)
                 last = now
         if last is None or not record.times:
             raise BadInput(f"{self._bag.path}: nothing could be filtered: {self._obstacle(last)}")
         record.end = last.steady
+        self.notes += [scan.warning for scan in self._supervisor.obstacles.channels if scan.warning]
         return record
+
+    def _receive(self, record: Record, channel: Channel, message: Any, now: Now) -> None:
+        count, watch = channel.count, self._supervisor.model_watch
+        channel.receive(message, now)
+        if channel.count == count:
+            return
+        self.needs.note(channel, message, now)
+        if isinstance(channel, ScanChannel):
+            record.see(channel.points)
+        elif watch and channel is self._driving:
+            are_inputs = self._driving.format.names == [*self._supervisor.shield.model.inputs]
+            watch.sending((are_inputs and self._driving.values) or None, now.ros)
+
+    def _driving_channel(self, settings: Settings) -> NominalChannel:
+        """The commands that the recorded robot got: a filter's, if it had one."""
+        supervisor, topic = self._supervisor, self._resolved(settings["output.topic"])
+        if (
+            topic in self._readers
+            or self._bag.types.get(topic) != supervisor.output.format.message_type
+        ):
+            return supervisor.nominal
+        model = supervisor.shield.model
+        self._readers[topic] = [
+            own := NominalChannel(settings, [*model.inputs], Driven(model), "output")
+        ]
+        return own
 
     def _topics(self) -> list[str]:
         return [*self._readers, *([_CLOCK] if self._simulated else [])]
@@ -95,7 +137,11 @@ class Playback:
         if is_remapped or nominal in self._bag.types or output not in self._bag.types:
             return values
         self.notes.append(f"the bag has no `{nominal}`, so `{output}` is taken as the nominal")
-        kept = {name: value for name, value in values.items() if not name.startswith("nominal.")}
+        kept = {
+            name: value
+            for name, value in values.items()
+            if not name.startswith("nominal.") or name == "nominal.check_stamps"
+        }
         fields = {f"nominal.fields.{n}": v for n, v in settings.under("output.fields").items()}
         return {
             **kept,

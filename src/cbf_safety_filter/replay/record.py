@@ -13,9 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.model import Model
-from ..runtime import Status
+from ..runtime import Route, Status
 from ..simulation.loop import csv_heading
 from ..wiring import Decision
+
+CLIPPING, AVOIDANCE, RECOVERY = "clipping", "avoidance", "recovery"
+"""Why a command was changed: for an input limit alone, for a barrier, or outside the set."""
+
+_MOST_POINTS = 200_000
 
 
 class Stretch(NamedTuple):
@@ -28,10 +33,16 @@ class Stretch(NamedTuple):
 
 
 class Record:
-    """Times are seconds from the first message read. What was not known is NaN."""
+    """Times are seconds from the first message read. What was not known is NaN.
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    `plane` has the places of the robot's position among the states, and `points` some of each scan.
+    """
+
+    def __init__(self, model: Model, plane: tuple[int, int] | None = None) -> None:
+        self.model, self.plane = model, plane
+        self.points: list[np.ndarray] = []
+        self._stride, self._seen = 1, 0
+        self.causes: list[str] = []
         self.times = array("d")
         self.end = 0.0
         self.statuses: list[str] = []
@@ -46,8 +57,20 @@ class Record:
         self.statuses.append(decision.status.value)
         self.reasons.append(decision.reason if decision.status is Status.FAULT else "")
         self.voids.append(decision.void)
+        self.causes.append(_cause(decision))
         ends = (math.nan if safety is None else safety, decision.margin)
         self._numbers.extend((*x, *decision.u, *nominal, *ends))
+
+    def see(self, points: np.ndarray) -> None:
+        self.points.append(points[len(self.points) % self._stride :: self._stride, :2].copy())
+        self._seen += len(self.points[-1])
+        if self._seen > _MOST_POINTS:
+            self.points = [np.concatenate(self.points)[::2]]
+            self._stride, self._seen = 2 * self._stride, len(self.points[0])
+
+    @property
+    def states(self) -> np.ndarray:
+        return self._table[:, : len(self.model.states)]
 
     @property
     def inputs(self) -> np.ndarray:
@@ -89,3 +112,9 @@ class Record:
     @property
     def _table(self) -> np.ndarray:
         return np.frombuffer(self._numbers).reshape(len(self.times), -1)
+
+
+def _cause(decision: Decision) -> str:
+    if decision.status is Status.FILTERED:
+        return AVOIDANCE if decision.active or decision.route is Route.MANOEUVRE else CLIPPING
+    return RECOVERY if decision.status is Status.RECOVERING else ""

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..runtime import Status
-from .record import Record, Stretch
+from .record import AVOIDANCE, CLIPPING, RECOVERY, Record, Stretch
 
 _LISTED = 10
-_STEPPING_IN = (Status.FILTERED.value, Status.RECOVERING.value)
 
 
 def summary(record: Record) -> dict[str, Any]:
     """Plain data, fit for JSON. A figure that is not known, or is infinite, is None."""
     by_status = list(record.stretches(record.statuses))
+    by_cause, margins = list(record.stretches(record.causes)), record.margins
     void_labels = ["void" if reason else "" for reason in record.voids]
     unknown = ["none" if missing else "" for missing in np.isnan(record.nominals[:, 0])]
     return {
@@ -25,7 +25,9 @@ def summary(record: Record) -> dict[str, Any]:
         "seconds_without_nominal": _seconds(list(record.stretches(unknown)), "none"),
         "lowest_safety": _lowest(record.safety),
         "lowest_margin": _lowest(record.margins),
-        "interventions": [_intervention(record, s) for s in by_status if s.label in _STEPPING_IN],
+        "interventions": [_intervention(record, s) for s in by_cause if s.label],
+        "seconds_by_cause": {c: _seconds(by_cause, c) for c in (CLIPPING, AVOIDANCE, RECOVERY)},
+        "starts_outside": bool((margins[~np.isnan(margins)][:1] < 0).any()),
         "faults": [_cause(s, record.reasons) for s in by_status if s.label == Status.FAULT.value],
         "void": [_cause(s, record.voids) for s in record.stretches(void_labels) if s.label],
     }
@@ -39,7 +41,11 @@ def lines(data: dict[str, Any]) -> list[str]:
         if seconds
     ]
     text = [f"Replayed {duration:.2f} s: {', '.join(shares) or 'a single instant'}"]
-    text += _interventions(data["interventions"])
+    if data["starts_outside"]:
+        text.append("The recording starts outside the certified set, so no guarantee begins there.")
+    if clipped := data["seconds_by_cause"][CLIPPING]:
+        text.append(f"For {clipped:.2f} s a command was only clipped to the input limits.")
+    text += _interventions([i for i in data["interventions"] if i["cause"] != CLIPPING], clipped)
     text += _causes("The node would have sent the stop command", data["faults"])
     text += _causes("The guarantee would have been void", data["void"])
     if idle := data["seconds_without_nominal"]:
@@ -52,7 +58,24 @@ def lines(data: dict[str, Any]) -> list[str]:
         )
     if data["interventions"]:
         text.append("The recording does not react: with the filter, later states would differ.")
-    return text
+    return text + _needs(data)
+
+
+def _needs(data: dict[str, Any]) -> list[str]:
+    period, latency = (data[f"worst_{what}"] * 1e3 for what in ("period", "latency"))
+    text = [
+        f"At worst, states came {period:.0f} ms apart, and were {latency:.0f} ms old on arrival."
+    ]
+    if data["jumps"]:
+        text.append(
+            f"The state jumped {_how_often(data['jumps'])}; no disturbance is given for that."
+        )
+    if data["problem_lines"]:
+        text.append(
+            "These lines of the problem file cover the recording. Add the delay from the filter to "
+            "the motors to the latency."
+        )
+    return text + [f"  {line}" for line in data["problem_lines"]]
 
 
 def _seconds(stretches: list[Stretch], label: str) -> float:
@@ -71,7 +94,8 @@ def _intervention(record: Record, stretch: Stretch) -> dict[str, Any]:
     return {
         "start": stretch.start,
         "end": stretch.end,
-        "status": stretch.label,
+        "status": record.statuses[stretch.rows.start],
+        "cause": stretch.label,
         "change": dict(zip(record.model.inputs, peaks, strict=True)),
         "lowest_margin": _lowest(record.margins[stretch.rows]),
     }
@@ -81,13 +105,15 @@ def _cause(stretch: Stretch, reasons: list[str]) -> dict[str, Any]:
     return {"start": stretch.start, "end": stretch.end, "reason": reasons[stretch.rows.start]}
 
 
-def _interventions(found: list[dict[str, Any]]) -> list[str]:
+def _interventions(found: list[dict[str, Any]], clipped: float) -> list[str]:
     if not found:
-        return ["The filter would never have stepped in."]
+        return [
+            f"The filter would never have stepped in{' for a limit of the state' * bool(clipped)}."
+        ]
     text = [f"The filter would have stepped in {_times(found)}:"]
     for entry in _longest(found):
         changes = [f"{name} by {value:+.3g}" for name, value in entry["change"].items() if value]
-        what = f"changing {', '.join(changes)} at most" if changes else "with no command to change"
+        what = f"changing {', '.join(changes)} at most" if changes else "changing no command"
         outside = " (outside the certified set)" * (entry["status"] == Status.RECOVERING.value)
         text.append(f"  {_span(entry)}  {entry['status']}{outside}, {what}")
     return text
@@ -104,8 +130,12 @@ def _longest(found: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _times(found: list[dict[str, Any]]) -> str:
-    count = "once" if len(found) == 1 else f"{len(found)} times"
+    count = _how_often(len(found))
     return count + f" (the {_LISTED} longest follow; --json has all)" * (len(found) > _LISTED)
+
+
+def _how_often(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
 
 
 def _span(entry: dict[str, Any]) -> str:

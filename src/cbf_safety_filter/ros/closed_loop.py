@@ -48,7 +48,7 @@ def closed_loop(
         node, plant = (
             stack.enter_context(_running(words, environment, log))
             for words in (
-                command("main", certificate=str(certificate)),
+                command("main", certificate=str(certificate), watch_model=False),
                 command("plant", certificate=str(certificate), record=str(record), **run),
             )
         )

@@ -75,7 +75,11 @@ class Diagnostics:
 def wiring_mistakes(node: Node, loop: Loop) -> Iterator[Finding]:
     for channel in loop.supervisor.channels:
         topic = node.resolve_topic_name(channel.topic)
-        for peer in node.get_publishers_info_by_topic(topic):
+        peers = node.get_publishers_info_by_topic(topic)
+        if len(peers) > 1 and channel.role == "state" and "JointState" not in channel.message_type:
+            everyone = ", ".join(sorted(f"`{peer.node_name}`" for peer in peers))
+            yield Level.WARN, f"{channel} has several publishers: {everyone}"
+        for peer in peers:
             if peer.topic_type != channel.message_type:
                 theirs = f"`{peer.node_name}` publishes {peer.topic_type} on `{topic}`"
                 yield (

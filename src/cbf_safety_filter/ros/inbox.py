@@ -1,34 +1,30 @@
-"""The subscriptions, on a wait set of their own.
+"""The subscriptions. All that has arrived is read before a decision.
 
 rclpy's executor builds a wait set of all the node's services for each message, which takes longer
-than the filter's step. It also hands over one message at a time, so a command would be filtered
-against an old state while a newer one waits. Here all that has arrived is read before a decision.
+than the filter's step. So `DirectInbox` has a wait set of its own. That needs private calls, and
+where this rclpy lacks them, `Inbox` goes through the executor.
 """
 
 from __future__ import annotations
 
-import importlib
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.executors import Executor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from ..wiring.channels import Channel, NominalChannel, Now
-from ..wiring.obstacles import ScanChannel
+from ..wiring.channels import Channel, Now
+from ..wiring.commands import NominalChannel
+from ..wiring.fields import message_class
 
-# Several publishers may share a topic of joint states, and scans are placed by past states.
-_DEPTH = 32
 # Seconds. After a hiccup each queued command is answered, but none that has waited this long.
 _PATIENCE = 0.02
-
-
-def message_class(full_type: str) -> Any:
-    package, _, name = full_type.rpartition("/")
-    return getattr(importlib.import_module(package.replace("/", ".")), name)
+WAIT_SET = "WaitSet"  # the private class
+_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def best_effort(depth: int = 1) -> QoSProfile:
@@ -36,34 +32,88 @@ def best_effort(depth: int = 1) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def open_inbox(
+    node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[], Now]
+) -> Inbox:
+    direct = DirectInbox(node, executor, channels, now)
+    try:
+        direct.open()
+    except (ImportError, AttributeError, TypeError) as error:
+        direct.close()
+        node.get_logger().warning(f"using rclpy's executor, which is slower: {error!r}")
+        (public := Inbox(node, executor, channels, now)).open()
+        return public
+    return direct
+
+
+class Inbox:
+    def __init__(
+        self, node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[], Now]
+    ) -> None:
+        self._node, self._executor, self._wanted, self._now = node, executor, channels, now
+        self._channels: dict[Any, Channel] = {}
+        self._count = 0
+
+    def open(self, group: CallbackGroup | None = None) -> None:
+        for channel in self._wanted:
+            subscription = self._node.create_subscription(
+                message_class(channel.message_type),
+                channel.topic,
+                partial(self._receive, channel),
+                _LATCHED if channel.is_latched else best_effort(channel.depth),
+                callback_group=group,
+            )
+            self._channels[subscription] = channel
+
+    def close(self) -> None:
+        while self._channels:
+            self._node.destroy_subscription(self._channels.popitem()[0])
+
+    def wait(self, seconds: float) -> None:
+        """Wait on the steady clock for a message, and pass what has come to the channels.
+
+        The executor also serves transitions, so the node may have changed its state on return.
+        """
+        for turn in range(Channel.depth):
+            before = self._count
+            self._executor.spin_once(timeout_sec=0 if turn else seconds)
+            if self._count == before:
+                return
+
+    def _receive(self, channel: Channel, message: Any) -> None:
+        self._count += 1
+        channel.receive(message, self._now())
+
+
 class _NotForTheExecutor(CallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
 
 
-class Inbox:
-    def __init__(self, node: Node, channels: Sequence[Channel], now: Callable[[], Now]) -> None:
-        self._now = now
-        self._clocks: list[Any] = list(node.subscriptions)  # /clock, under `use_sim_time`
-        self._channels = {}
-        for channel in channels:
-            subscription = node.create_subscription(
-                message_class(channel.message_type),
-                channel.topic,
-                lambda _: None,
-                best_effort(1 if isinstance(channel, ScanChannel) else _DEPTH),
-                callback_group=_NotForTheExecutor(),
-            )
-            self._channels[subscription] = channel
+class DirectInbox(Inbox):
+    _wait_set: Any = None
+
+    def open(self, group: CallbackGroup | None = None) -> None:
+        """Tries each private call once."""
+        from rclpy.impl.implementation_singleton import rclpy_implementation
+
+        self._clocks: list[Any] = list(self._node.subscriptions)  # /clock, under `use_sim_time`
+        super().open(_NotForTheExecutor())
         self._handles = [s.handle for s in (*self._clocks, *self._channels)]
-        context: Any = node.context.handle
-        self._wait_set = rclpy_implementation.WaitSet(len(self._handles), 0, 0, 0, 0, 0, context)
+        context: Any = self._node.context.handle
+        self._wait_set = getattr(rclpy_implementation, WAIT_SET)(
+            len(self._handles), 0, 0, 0, 0, 0, context
+        )
+        self.wait(0)
+        for subscription, channel in self._channels.items():
+            self._read(subscription, channel)
 
     def close(self) -> None:
-        self._wait_set.destroy_when_not_in_use()
+        if hasattr(self._wait_set, "destroy_when_not_in_use"):
+            self._wait_set.destroy_when_not_in_use()
+        super().close()
 
     def wait(self, seconds: float) -> None:
-        """Wait on the steady clock for a message, and pass what has come to the channels."""
         wait_set = self._wait_set
         wait_set.clear_entities()
         for handle in self._handles:
@@ -78,7 +128,7 @@ class Inbox:
                 self._read(subscription, channel)
 
     def _read(self, subscription: Any, channel: Channel) -> None:
-        for _ in range(subscription.qos_profile.depth):
+        for _ in range(channel.depth):
             taken = subscription.handle.take_message(subscription.msg_type, False)
             if taken is None:
                 return

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import array
+import importlib.util
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
+from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ..core.errors import BadInput
+from ..runtime import Status
 from ..wiring import Now, Settings, Supervisor
+from ..wiring.fields import message_class, opened
 from ..wiring.health import Health, status_names, status_numbers
-from ..wiring.messages import full_type
-from .inbox import Inbox, message_class
+from .inbox import open_inbox
 
 _WATCHDOG = 0.01  # seconds between looks at the timeouts, while no message comes
 _LAST_STOPS, _STOP_SPACING = 3, 0.02  # a best-effort subscriber may miss one
@@ -25,15 +30,22 @@ _LAST_STOPS, _STOP_SPACING = 3, 0.02  # a best-effort subscriber may miss one
 class Loop:
     """Raises BadInput if the topics cannot work."""
 
-    def __init__(self, node: Node, supervisor: Supervisor, settings: Settings) -> None:
+    def __init__(
+        self, node: Node, executor: Executor, supervisor: Supervisor, settings: Settings
+    ) -> None:
         self.supervisor, self.health = supervisor, Health(supervisor)
-        self.output_topic = settings["output.topic"]
-        self.output_type = full_type(settings["output.type"])
+        self.output_topic, form = settings["output.topic"], supervisor.output.format
+        self.output_type = form.message_type
         _check_topics(node, supervisor, self.output_topic)
+        for channel in supervisor.channels:
+            with _about(channel.message_type, str(channel)) as example:
+                for path in channel.paths:
+                    opened(example, path)
         self._clock, self._simulated = node.get_clock(), node.get_parameter("use_sim_time").value
-        self._longest_wait = min(_WATCHDOG, 0.5 / settings["min_output_rate"])
+        self._longest_wait = min(_WATCHDOG, 0.5 * supervisor.output.shortest_gap)
 
-        self._command = message_class(self.output_type)()
+        with _about(self.output_type, "the output") as self._command:
+            self._blank = form.prepare(self._command)
         self._stamped = hasattr(self._command, "header")
         if self._stamped:
             self._command.header.frame_id = settings["output.frame_id"]
@@ -47,7 +59,11 @@ class Loop:
             MultiArrayDimension(label=",".join(names), size=len(names), stride=len(names))
         ]
         self._status_output = node.create_publisher(Float64MultiArray, "~/status", 10)
-        self.inbox = Inbox(node, supervisor.channels, self.now)
+        has_tf = importlib.util.find_spec("tf2_msgs") is not None
+        if supervisor.transforms and not has_tf:
+            node.get_logger().warning("TF is not read, as the package tf2_msgs is missing")
+        channels = [*supervisor.transforms * has_tf, *supervisor.channels]
+        self.inbox = open_inbox(node, executor, channels, self.now)
 
     def now(self) -> Now:
         ros = self._clock.now().nanoseconds * 1e-9 if self._simulated else time.time()
@@ -63,7 +79,8 @@ class Loop:
             return
         seconds = time.monotonic() - now.steady
         if decision.send:
-            self._send(decision.u)
+            is_followed = decision.nominal is not None and decision.status is not Status.FAULT
+            self._send(decision.values, is_followed)
         self.health.record(decision, seconds)
         if self._status_output.get_subscription_count():
             numbers = status_numbers(decision, len(self.supervisor.state.x))
@@ -71,7 +88,7 @@ class Loop:
             self._status_output.publish(self._status)
 
     def stop(self) -> None:
-        self._send(self.supervisor.stop)
+        self._send(self.supervisor.stop_values(self.now()), is_followed=False)
 
     def stop_for_good(self) -> None:
         """Make the stop the last message, and see it delivered."""
@@ -80,11 +97,23 @@ class Loop:
             time.sleep(_STOP_SPACING)
         self.output.wait_for_all_acked(Duration(seconds=0.5))
 
-    def _send(self, u: Sequence[float]) -> None:
-        self.supervisor.output.write(u, self._command)
+    def _send(self, values: Sequence[float] | None, is_followed: bool) -> None:
+        output = self.supervisor.output
+        if values is None or (passed := output.passed(is_followed, self._blank)) is None:
+            return
+        output.format.write(values, self._command, passed)
         if self._stamped:
             self._command.header.stamp = self._clock.now().to_msg()
         self.output.publish(self._command)
+
+
+@contextmanager
+def _about(message_type: str, role: str) -> Iterator[Any]:
+    """A new message, to try the fields on."""
+    try:
+        yield message_class(message_type)()
+    except BadInput as error:
+        raise BadInput(f"{role} is a {message_type}, but {error}") from None
 
 
 def _check_topics(node: Node, supervisor: Supervisor, output: str) -> None:

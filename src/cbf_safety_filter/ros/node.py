@@ -6,7 +6,7 @@ import gc
 import os
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -32,25 +32,27 @@ _INACTIVE = Level.WARN, "the node is not active, and sends no commands"
 
 
 class SafetyFilterNode(LifecycleNode):
-    def __init__(self) -> None:
-        super().__init__("safety_filter", allow_undeclared_parameters=True)
+    def __init__(self, foreign: Collection[str] = ()) -> None:
+        super().__init__("safety_filter", **parameters.OPTIONS)
+        self._chores = SingleThreadedExecutor()
         self._loop: Loop | None = None
         self._markers: Markers | None = None
         self._idle: Finding | None = _UNCONFIGURED  # None while active
         self._diagnostics = Diagnostics(self)
         self._lasting = {*self.publishers}
-        parameters.declare(self, TABLE)
+        parameters.declare(self, TABLE, foreign)
         self.add_on_set_parameters_callback(self._on_set_parameters)
         for service in self.services:
-            if service.srv_type is ChangeState:
+            if service.srv_type is ChangeState and hasattr(service, "callback"):
                 service.callback = _refusing_bad_transitions(service.callback)
 
     def run(self, stop_request: StopRequest) -> None:
         """Serve until asked to end. However that comes about, an active node ends with a stop."""
-        executor = SingleThreadedExecutor()
+        executor = self._chores
         executor.add_node(self)
         try:
             autostart = self.get_parameter("autostart").value is not False
+            autostart &= self.get_parameter("managed").value is not True
             if autostart and self.trigger_configure() == _SUCCESS and not stop_request:
                 self.trigger_activate()
             while not stop_request:
@@ -65,7 +67,7 @@ class SafetyFilterNode(LifecycleNode):
         try:
             settings = parameters.settings_of(self, TABLE)
             supervisor = Supervisor(_load(settings), settings)
-            self._loop = Loop(self, supervisor, settings)
+            self._loop = Loop(self, self._chores, supervisor, settings)
             self._markers = Markers(self, supervisor, settings)
         except Exception as error:
             self._release()
@@ -104,9 +106,9 @@ class SafetyFilterNode(LifecycleNode):
             time.sleep(_CHORES)
             return
         until = time.monotonic() + _CHORES
-        while time.monotonic() < until:
+        while self._loop and time.monotonic() < until:
             self._loop.listen()
-            if self._idle is None:
+            if self._loop and self._idle is None:
                 self._loop.act()
 
     def _report(self) -> None:
@@ -133,9 +135,6 @@ class SafetyFilterNode(LifecycleNode):
         self._loop, self._markers, self._idle = None, None, _UNCONFIGURED
         for publisher in {*self.publishers} - self._lasting:
             self.destroy_publisher(publisher)
-        for subscription in list(self.subscriptions):
-            if subscription.callback_group is not self.default_callback_group:
-                self.destroy_subscription(subscription)
         gc.unfreeze()
 
     def _on_set_parameters(self, changes: Sequence[Any]) -> SetParametersResult:

@@ -11,7 +11,7 @@ import csv
 import itertools
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import rclpy
 from rclpy.node import Node
@@ -39,9 +39,9 @@ _ASK_AGAIN = 0.1  # seconds; either side may not have found the other yet
 
 
 class PlantNode(Node):
-    def __init__(self) -> None:
-        super().__init__("simulated_plant")
-        parameters.declare(self, TABLE)
+    def __init__(self, foreign: Collection[str] = ()) -> None:
+        super().__init__("simulated_plant", **parameters.OPTIONS)
+        parameters.declare(self, TABLE, foreign)
         self._settings = settings = parameters.settings_of(self, TABLE)
         if not settings["certificate"]:
             raise BadInput("set the parameter `certificate` to the path of a certificate")

@@ -53,14 +53,14 @@ def run(module: str, name: str) -> int:
         from rclpy.signals import SignalHandlerOptions
 
         with tempfile.TemporaryDirectory() as scratch:
-            arguments, owners = _mended(sys.argv, Path(scratch))
+            arguments, owners, foreign = _mended(sys.argv, Path(scratch))
             try:
                 rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
             except RuntimeError as error:
                 raise BadInput(str(error)) from None
         with contextlib.ExitStack() as cleanup:
             cleanup.callback(rclpy.try_shutdown)
-            node = getattr(importlib.import_module(f".{module}", __package__), name)()
+            node = getattr(importlib.import_module(f".{module}", __package__), name)(foreign)
             cleanup.callback(node.destroy_node)
             _mind_ignored_files(node, owners)
             node.run(stop_request)
@@ -80,11 +80,13 @@ def _mind_ignored_files(node: Any, owners: Mapping[str, set[str]]) -> None:
             node.get_logger().warning(f"{file} is ignored: it has no section for `{full}` or /**")
 
 
-def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], dict[str, set[str]]]:
-    """The arguments with values and files that ROS accepts, and the nodes that each file names."""
+def _mended(
+    arguments: Sequence[str], scratch: Path
+) -> tuple[list[str], dict[str, set[str]], set[str]]:
+    """Arguments that ROS accepts, the nodes that each file names, and the names for other nodes."""
     from ..wiring import parameter_file
 
-    mended, owners = list(arguments), {}
+    mended, owners, foreign = list(arguments), {}, set()
     for index, (flag, value) in enumerate(itertools.pairwise(arguments), start=1):
         if flag == "--params-file":
             try:
@@ -95,7 +97,8 @@ def _mended(arguments: Sequence[str], scratch: Path) -> tuple[list[str], dict[st
             copy.write_text(text, encoding="utf-8")
             mended[index] = str(copy)
             owners[value] = parameter_file.owners(text)
+            foreign |= parameter_file.foreign(text)
         elif flag in ("-p", "--param") and ":=[" in value:
             name, _, text = value.partition(":=")
             mended[index] = f"{name}:={parameter_file.mended_text(text)}"
-    return mended, owners
+    return mended, owners, foreign

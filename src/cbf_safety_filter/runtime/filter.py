@@ -12,6 +12,8 @@ import math
 import os
 import textwrap
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from ..core import certificate_file
 from ..core.certificate import Certificate
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
+from ..core.model import Model
 from ..core.variants import enveloped
 from . import qp, start
 from .arguments import Unusable, point_table, table, vector
@@ -36,6 +39,7 @@ from .rows import Rows
 from .sampled import Sampled
 from .sensing import Sight, sight
 from .solvers import SOLVERS
+from .standing import Standing, can_stand
 from .union import Union
 
 _HAIR = 1e-9
@@ -49,6 +53,7 @@ _BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
 _PAST_THE_ENVELOPE = Status.FILTERED, OUTSIDE
 _OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
+_AS_IF_OUTSIDE = Status.RECOVERING, "the state is taken to be outside the certified set"
 _UNASSUMED = Status.RECOVERING, "no input meets the rows, so an assumption does not hold"
 
 
@@ -56,10 +61,16 @@ class SafetyFilter:
     """Built only from a certificate that passes the checker. Use each from one thread at a time.
 
     States and inputs are sequences in the problem file's order; `points` has shape (N, k).
+    `return_speed` lets a robot that can stand steer back into the set, with inputs up to that size.
     """
 
     def __init__(
-        self, certificate: Certificate, *, solver: str = "osqp", weights: Weights | None = None
+        self,
+        certificate: Certificate,
+        *,
+        solver: str = "osqp",
+        weights: Weights | None = None,
+        return_speed: float | Sequence[float] = 0.0,
     ) -> None:
         if solver not in SOLVERS:
             raise BadInput(f"the solver must be one of {', '.join(SOLVERS)}, not `{solver}`")
@@ -78,9 +89,15 @@ class SafetyFilter:
         self._pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(certificate.pieces)]
         several = len(self._pieces) > 1 or certificate.pieces[0].slides
         self._union = Union(model, self._pieces) if several else None
-        self._recovery = Recovery(model, self._inputs, self._solver)
         self._relations = Relations(model, certificate.pieces[0].inside)
         self.loop = Loop.of(model, self._pieces)
+        self.can_stand = all(can_stand(piece, self._inputs) for piece in self._pieces)
+        """Whether the command `idle` keeps the robot where it is."""
+        self._speeds = _return_speeds(return_speed, model)
+        self._recoveries = [
+            (Standing if self.can_stand else Recovery)(piece, self._inputs, self._solver, self.loop)
+            for piece in self._pieces
+        ]
         self._guarded = any(piece.is_guarded for piece in self._pieces)
         self._unlimited = [j for j, ends in enumerate(model.inputs.values()) if ends.box is None]
         self.reset()
@@ -98,11 +115,21 @@ class SafetyFilter:
         """Forget the current piece, active rows and commands, as before a new run."""
         self._current, self._rest = -1, list[float]()
         self._sample: list[float] = []
+        self._previous = self._inputs.rest
         self._sent: Span = [], []  # the least and the greatest command for that sample
         self._last: list[Sequence[int]] = [()] * len(self._pieces)
 
-    def step(self, x: Any, u_nominal: Any, points: Any = None) -> Result:
-        """Filter one command. Unusable arguments give the status `fault`, never an exception."""
+    def new_sample(self) -> None:
+        """The next state was measured anew, even if it equals the last, as for a robot at rest."""
+        self._sample = []
+
+    def step(
+        self, x: Any, u_nominal: Any, points: Any = None, *, recovering: bool = False
+    ) -> Result:
+        """Filter one command. Unusable arguments give the status `fault`, never an exception.
+
+        With `recovering`, the state is treated as if it were outside the certified set.
+        """
         model, channels, nominal = self.model, self._channels, None
         try:
             x = vector(x, model.states, "the state")
@@ -117,7 +144,7 @@ class SafetyFilter:
                 result = result._replace(status=Status.FAULT, reason=str(error))
             else:
                 result = self._filter(
-                    x, channels.of(nominal).tolist() if channels else nominal, points
+                    x, channels.of(nominal).tolist() if channels else nominal, points, recovering
                 )
         except Unusable as error:
             result = self._fault(str(error))
@@ -170,6 +197,10 @@ class SafetyFilter:
 
     def sight(self) -> Sight | None:
         """How early a point must be seen, by a search. None if points are no positions."""
+        return self._sight
+
+    @cached_property
+    def _sight(self) -> Sight | None:
         return sight(self._pieces, self._relations, self.loop)
 
     def margins(self, states: Any, points: Any = None) -> np.ndarray:
@@ -217,18 +248,24 @@ class SafetyFilter:
     def _is_current(self, place: Place) -> bool:
         return place[1].index == self._current and place[4][len(self.model.states) :] == self._rest
 
-    def _filter(self, x: list[float], nominal: list[float], points: np.ndarray | None) -> Result:
+    def _filter(
+        self,
+        x: list[float],
+        nominal: list[float],
+        points: np.ndarray | None,
+        recovering: bool = False,
+    ) -> Result:
         margin, places = self._choices(x, points)
         place, recovery, tested = places[0], None, False
-        if margin >= 0:
+        if margin >= 0 and not recovering:
             if len(places) > 1:
                 place, choice, tested = self._least_intervention(places, points, nominal)
             else:
                 choice = self._within(place, points, nominal)
             if choice is None and self.model.assume:
                 recovery = _UNASSUMED
-        elif margin < 0:
-            recovery = _OUTSIDE
+        elif not math.isnan(margin):
+            recovery = _OUTSIDE if margin < 0 else _AS_IF_OUTSIDE
         else:
             raise OverflowError
         if recovery:
@@ -240,6 +277,7 @@ class SafetyFilter:
         is_start = not tested and not self._is_current(place)
         self._current, self._rest = place[1].index, place[4][len(x) :]
         u, barriers, route = choice
+        self._previous = u
         if self._guarded:
             self._remember(x, u)
         status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
@@ -291,12 +329,15 @@ class SafetyFilter:
     def _recovered(
         self, place: Place, points: np.ndarray | None, nominal: list[float]
     ) -> Choice | None:
-        piece, answer = place[1], self._recovery(place, points, nominal)
-        if answer is None:
+        piece, recovery = place[1], self._recoveries[place[1].index]
+        if isinstance(recovery, Standing):
+            u, active, route = recovery(place, points, nominal, self._speeds, self._previous)
+        elif answer := recovery(place, points, nominal):
+            u, active, route = answer
+            if piece.is_guarded:
+                u = self._sampled(place, points, nominal).restrained(u)
+        else:
             return None
-        u, active, route = answer
-        if piece.is_guarded:
-            u = self._sampled(place, points, nominal).restrained(u)
         return u, piece.barriers_of(active, points), route
 
     def _in_doubt(self, rows: Rows, answer: qp.Answer, nominal: list[float]) -> bool:
@@ -320,3 +361,12 @@ class SafetyFilter:
     def _fault(self, reason: str, margin: float = math.nan) -> Result:
         self._sent = self._inputs.low, self._inputs.high  # the caller may send anything now
         return Result(np.array(self._inputs.rest), Status.FAULT, margin, reason)
+
+
+def _return_speeds(given: float | Sequence[float], model: Model) -> list[float]:
+    with suppress(TypeError, ValueError):
+        speeds = np.broadcast_to(np.asarray(given, dtype=float), len(model.inputs))
+        if (speeds >= 0).all() and np.isfinite(speeds).all():
+            return speeds.tolist()
+    names = ", ".join(model.inputs)
+    raise BadInput(f"`return_speed` needs a number of at least 0, or one for each of: {names}")

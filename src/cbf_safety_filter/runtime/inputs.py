@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
@@ -71,6 +72,14 @@ class Inputs:
     @cached_property
     def _unweighted(self) -> Inputs:
         return Inputs(self.low, self.high, [1.0] * len(self.low))
+
+    def between(self, low: np.ndarray, high: np.ndarray) -> Inputs:
+        """With a narrower box, for one step."""
+        narrow = copy.copy(self)
+        narrow.__dict__.pop("_unweighted", None)
+        narrow.low, narrow.high = low.tolist(), high.tolist()
+        narrow.clip = lambda u: [*map(min, map(max, u, narrow.low), narrow.high)]
+        return narrow
 
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))

@@ -1,25 +1,26 @@
-"""Outside the certified set: the admissible input that violates the rows least.
+"""Outside the certified set, for a robot that cannot just stand: it falls back on its manoeuvre.
+
+The row of a broken link asks for a quick return, which can take any force. It is eased to what the
+manoeuvre achieves, but not so far that the link may fall. A brake counts as hard as the loop can
+bear it, so it stops a robot that is late, and asks nothing of one at rest.
 
 No row is asked for more than the limits allow. Where rows still conflict, the largest remaining
 violation is made as small as it can be. Among such inputs the nearest to the nominal is taken.
-
-Points that lie inside the margin are intruders. The rows of the other points stay hard, and the
-robot goes no closer to an intruder; a nominal command that keeps to both is left as it is.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.model import Model
+from ..core.barrier import GAIN_VARIABLE, NO_LINK, Row
+from ..core.certificate import Brake
 from . import qp
 from .evaluation import to_float
-from .inputs import Inputs, affine_parts
+from .inputs import Inputs
+from .loop import Loop
 from .piece import FloatPiece, Place
-from .points import PointTable
 from .proved_inputs import shallowest_violation
 from .result import Route
 from .rows import CONFIRMED, Rows, confirm
@@ -27,71 +28,55 @@ from .solvers import Solver
 
 _FADING = 1e-3  # a gradient has all but vanished at this share of its usual size
 _LP_ERROR = 1e-9
+_HARDEST = 0.5  # k*T of a brake: a late loop rings under a harder one
 
 
 class Recovery:
-    def __init__(self, model: Model, inputs: Inputs, solver: Solver) -> None:
-        self._inputs, self._solver, self._states = inputs, solver, len(model.states)
-        self._no_closer = NoCloser(model, inputs) if model.points else None
+    def __init__(self, piece: FloatPiece, inputs: Inputs, solver: Solver, loop: Loop) -> None:
+        self._piece, self._inputs, self._solver = piece, inputs, solver
+        names = list(piece.model.inputs)
+        self._rest, self._harder = np.zeros(len(names)), np.ones(len(names))
+        for brake in (k for _, k in piece.groups if isinstance(k, Brake)):
+            for name, response in brake.response.items():
+                self._rest[names.index(name)] = to_float(brake.rest[name])
+                self._harder[names.index(name)] = max(
+                    1, _HARDEST / (float(response) * loop.age or 1)
+                )
+        self._fixed = self._reliefs(piece.fixed_rows, piece.fixed_links)
+        self._sensed = self._reliefs(piece.sensed_rows, piece.sensed_links)
 
     def __call__(
-        self,
-        place: Place,
-        points: np.ndarray | None,
-        nominal: list[float],
+        self, place: Place, points: np.ndarray | None, nominal: list[float]
     ) -> qp.Answer | None:
         _, piece, links, given, x = place
-        count = 0 if points is None else len(points)
-        rows = self._faded(piece, x, points, given.matrix)
+        count, links = 0 if points is None else len(points), np.asarray(links)
+        fixed, sensed = np.split(links, [len(piece.fixed_links)])
+        sensed = sensed.reshape(len(piece.sensed_links), count)
+        demands = np.maximum(0, -np.append(self._fixed.dot(fixed), self._sensed.dot(sensed)))
+        rows = self._faded(x, points, given.matrix).copy()
+        manoeuvre = piece.proved_inputs(x, nominal)
+        hardest = self._inputs.admissible(
+            (self._rest + self._harder * (manoeuvre - self._rest)).tolist()
+        )
+        rows[-1] += np.clip(np.nan_to_num(-np.append(hardest, 1.0).dot(rows)), 0, demands)
         gives = piece.row_scales(count)  # how far a row yields per unit of violation; 0 is hard
-        if points is None or self._no_closer is None or not piece.sensed_links:
-            return self._least_violation(rows, gives, nominal)
-        split, fixed = len(piece.fixed_links), len(piece.fixed_rows)
-        intruding = (links[split:].reshape(-1, count) < 0).any(axis=0)
-        of_intruder = np.concatenate((np.zeros(fixed, bool), *[intruding] * len(piece.sensed_rows)))
-        soft = of_intruder.copy()
-        soft[:fixed] = (links[:split] < 0).any()
-        keep_off = self._no_closer(x[: self._states], points[intruding])
-        if keep_off.size:
-            others = np.hstack([rows[:, ~of_intruder], keep_off])
-            u, broken = confirm(Rows(others), self._inputs, nominal)
-            if broken == CONFIRMED:
-                return u, (), Route.NOMINAL
-        padding = np.zeros(keep_off.shape[1])
-        answer = self._least_violation(
-            np.hstack([rows, keep_off]), np.concatenate((gives * soft, padding)), nominal
-        )
-        if answer:
-            return answer[0], [i for i in answer[1] if i < len(soft)], answer[2]
-        # A robot that cannot stand still may be unable to keep to all of that.
-        return self._least_violation(rows, gives * soft, nominal) or self._least_violation(
-            rows, gives, nominal
-        )
+        arguments = self._inputs, nominal, self._solver
+        if count and (answer := least_violation(rows, gives * (demands > 0), *arguments)):
+            return answer  # no point that is clear pays for one that is not
+        return least_violation(rows, gives, *arguments)
 
-    def _least_violation(
-        self, rows: np.ndarray, gives: np.ndarray, nominal: list[float]
-    ) -> qp.Answer | None:
-        inputs, rows = self._inputs, rows.copy()
-        corners = inputs.extremes(rows[:-1])
-        best = (rows[:-1] * corners).sum(axis=0)
-        hopeless = (best + rows[-1] < 0) & (gives > 0)
-        rows[-1, hopeless] = -best[hopeless]
-        kept = np.flatnonzero(inputs.can_bind(rows))
-        rows, gives = rows[:, kept], gives[kept]
-        answer = qp.solve(Rows(rows), inputs, nominal, self._solver)
-        if answer is None and (found := shallowest_violation(rows, gives, inputs)):
-            u, violation = found
-            rows[-1] += gives * (violation + _LP_ERROR * (violation + max(map(abs, u))))
-            answer = qp.solve(Rows(rows), inputs, nominal, self._solver)
-            if answer is None:
-                u, broken = confirm(Rows(rows), inputs, u)
-                answer = (u, (), Route.FALLBACK) if broken == CONFIRMED else None
-        return answer and (answer[0], [int(kept[i]) for i in answer[1]], answer[2])
+    def _reliefs(self, rows: Sequence[Row], links: Sequence[object]) -> np.ndarray:
+        """The matrix that gives each row's gain times its link."""
+        matrix, places = np.zeros((len(rows), len(links))), {k: i for i, k in enumerate(links)}
+        for i, link in enumerate(row.link for row in rows):
+            if link is not NO_LINK and link in places:
+                gain = self._piece.piece.barriers[link.barrier].gains[link.order]
+                matrix[i, places[link]] = to_float(gain.derivative(GAIN_VARIABLE).constant)
+        return matrix
 
-    def _faded(
-        self, piece: FloatPiece, x: Sequence[float], points: np.ndarray | None, rows: np.ndarray
-    ) -> np.ndarray:
+    def _faded(self, x: Sequence[float], points: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
         """Ask less of a row as its gradient vanishes, lest an unlimited input grow endlessly."""
+        piece = self._piece
         unlimited = np.isinf(self._inputs.extremes(rows[:-1])).any(axis=0) & (rows[-1] < 0)
         unlimited &= piece.row_scales(0 if points is None else len(points)) > 0
         if not unlimited.any():
@@ -104,31 +89,22 @@ class Recovery:
         return rows
 
 
-class NoCloser:
-    """Rows that keep each safe relation about a point from falling, where an input steers it.
-
-    With `timing`, a held command must not start to approach before the next one acts. So each
-    coefficient g_j in d/dt h = f + sum g_j*u_j is taken at its worst over that time, going by how
-    fast it can change at the present state.
-    """
-
-    def __init__(self, model: Model, inputs: Inputs) -> None:
-        flows = [model.flow(r.poly) for r in model.safe if r.poly.mentions(model.points)]
-        rates = [c for flow in flows if flow.mentions(model.inputs) for c in model.corners(flow)]
-        parts = affine_parts(model.inputs, rates)
-        middle = {name: span.middle for name, span in model.disturbances.items()}
-        changes = affine_parts(model.inputs, [model.flow(p).substitute(middle) for p in parts])
-        self._table = PointTable(model, parts + changes)
-        self._split, self._height = len(parts), len(model.inputs) + 1
-        reach = np.append(np.maximum(np.abs(inputs.low), np.abs(inputs.high)), 1.0)
-        age = to_float(model.timing.age) if model.timing else 0.0
-        self._travel = age * np.where(np.isfinite(reach), reach, 0.0)
-
-    def __call__(self, x: Sequence[float], points: np.ndarray) -> np.ndarray:
-        values = self._table(x, points)
-        rows = values[: self._split].reshape(self._height, -1)
-        changes = np.abs(values[self._split :]).reshape(self._height, -1)
-        drifts = self._travel.dot(changes).reshape(self._height, -1)
-        signs = [(-1.0, 1.0) if drift.any() else (0.0,) for drift in drifts[:-1]]
-        corners = itertools.product(*signs, (-1.0,))
-        return np.hstack([rows + np.array(corner)[:, None] * drifts for corner in corners])
+def least_violation(
+    rows: np.ndarray, gives: np.ndarray, inputs: Inputs, nominal: list[float], solver: Solver
+) -> qp.Answer | None:
+    """A row yields by its entry of `gives` for each unit of violation."""
+    rows = rows.copy()
+    best = (rows[:-1] * inputs.extremes(rows[:-1])).sum(axis=0)
+    hopeless = (best + rows[-1] < 0) & (gives > 0)
+    rows[-1, hopeless] = -best[hopeless]
+    kept = np.flatnonzero(inputs.can_bind(rows))
+    rows, gives = rows[:, kept], gives[kept]
+    answer = qp.solve(Rows(rows), inputs, nominal, solver)
+    if answer is None and (found := shallowest_violation(rows, gives, inputs)):
+        u, violation = found
+        rows[-1] += gives * (violation + _LP_ERROR * (violation + max(map(abs, u))))
+        answer = qp.solve(Rows(rows), inputs, nominal, solver)
+        if answer is None:
+            u, broken = confirm(Rows(rows), inputs, u)
+            answer = (u, (), Route.FALLBACK) if broken == CONFIRMED else None
+    return answer and (answer[0], [int(kept[i]) for i in answer[1]], answer[2])

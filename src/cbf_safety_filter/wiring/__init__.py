@@ -2,7 +2,7 @@
 
     settings = Settings(parameter_file.read("robot.params.yaml"))
     supervisor = Supervisor(SafetyFilter.load(path, **settings.filter_options()), settings)
-    for channel in supervisor.channels:      # each has a `topic` and a `message_type`
+    for channel in supervisor.channels:      # and `.transforms`; each has a `topic`
         channel.receive(message, Now(steady, ros))
     decision = supervisor.decide(Now(steady, ros))   # after each message, and on a timer
 

@@ -17,7 +17,7 @@ from ..runtime.start import seen_late
 from .channels import Channel, Now
 
 _ROUNDING = 1e-6  # seconds; what a float keeps of a stamp since 1970
-_SHOWN_FOR = 1.0  # seconds, so that a single late state or point is seen
+SHOWN_FOR = 1.0  # seconds, so that a single late state or point is seen
 
 
 class TimingWatch:
@@ -52,7 +52,7 @@ class TimingWatch:
                         f"the {what} of {channel} reached {real * 1e3:.4g} ms, "
                         f"past the certified {covered * 1e3:.4g} ms"
                     )
-                    self._until, self._oldest, self._latest = now.steady + _SHOWN_FOR, 0.0, 0.0
+                    self._until, self._oldest, self._latest = now.steady + SHOWN_FOR, 0.0, 0.0
         return self._lapse if now.steady < self._until else ""
 
 
@@ -108,7 +108,7 @@ class StartWatch:
                 for index in np.flatnonzero(late):
                     late[index] = not (known == points[index]).all(axis=1).any()
                 if late.any():
-                    self._late, self._until = seen_late(points, late), now.steady + _SHOWN_FOR
+                    self._late, self._until = seen_late(points, late), now.steady + SHOWN_FOR
                     begun = False
             if not begun and (reason := self._shield.broken_start(x, points, *waiting)):
                 self.interrupt()

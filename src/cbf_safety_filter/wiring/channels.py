@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from .messages import CommandFormat, NotForUs, Unusable, full_type, stamp_of
-from .parameters import Settings
+from .fields import Path, Unusable
+from .messages import NotForUs, full_type, stamp_of
 
 _OTHER_CLOCK = 5.0  # seconds; no transport is this slow
 
@@ -20,7 +20,14 @@ class Now(NamedTuple):
 
 
 class Channel:
-    """`sampled` is when the latest good message was measured, and `count` counts all arrivals."""
+    """`sampled` is when the latest good message was measured, and `count` counts all arrivals.
+
+    `paths` are fields that its message type must have.
+    """
+
+    depth = 32  # several publishers may share a topic, and scans are placed by past states
+    is_latched = False
+    paths: Sequence[Path] = ()
 
     def __init__(self, role: str, topic: str, kind: str, timeout: float, stamps: bool) -> None:
         self.role, self.topic, self.message_type = role, topic, full_type(kind)
@@ -71,6 +78,13 @@ class Channel:
             return f"{self} has not arrived"
         return f"{self} is stale: older than the timeout of {self.timeout:g} s"
 
+    def measured_at(self, message: Any, now: Now) -> float | None:
+        """By the clock of ROS. None if its stamp is from another."""
+        stamp = stamp_of(message) if self._check_stamps else 0.0
+        if stamp and not -self.timeout <= now.ros - stamp <= max(self.timeout, _OTHER_CLOCK):
+            return None
+        return stamp or now.ros
+
     def _is_overtaken(self, message: Any, sampled: Now, now: Now) -> bool:
         """Whether newer data is already here, as opposed to the clock having gone back."""
         older = sampled.ros < self.sampled.ros <= now.ros
@@ -81,10 +95,11 @@ class Channel:
         if not stamp:
             return Now(now.steady - waited, now.ros - waited)
         age = now.ros - stamp
-        if age < -self.timeout or age > max(self.timeout, _OTHER_CLOCK):
+        if self.measured_at(message, now) is None:
             raise Unusable(
                 f"has a stamp from another clock: {stamp:.2f} s, while the node is at "
-                f"{now.ros:.2f} s (check `use_sim_time` and the hosts' clocks)"
+                f"{now.ros:.2f} s (check `use_sim_time` and the hosts' clocks, or set this "
+                "input's `check_stamps: false`)"
             )
         if age > self.timeout:
             raise Unusable(
@@ -98,24 +113,3 @@ def require_finite(values: Sequence[float], names: Iterable[str]) -> None:
     if not all(map(math.isfinite, values)):
         name = next(n for n, v in zip(names, values, strict=True) if not math.isfinite(v))
         raise Unusable(f"is NaN or infinite in `{name}`")
-
-
-class NominalChannel(Channel):
-    """`u` is the latest nominal command, and `dropped` its unmapped fields that were not zero."""
-
-    def __init__(self, settings: Settings, inputs: Sequence[str]) -> None:
-        kind, timeout = settings["nominal.type"], settings["nominal_timeout"]
-        super().__init__(
-            "nominal command", settings["nominal.topic"], kind, timeout, settings["check_stamps"]
-        )
-        self._inputs = inputs
-        self._format = CommandFormat(
-            kind, settings.under("nominal.fields"), inputs, "nominal.fields"
-        )
-        self.u: list[float] = []
-        self.dropped: list[str] = []
-
-    def accept(self, message: Any, sampled: Now) -> None:
-        u = self._format.read(message)
-        require_finite(u, self._inputs)
-        self.u, self.dropped = u, self._format.dropped(message)

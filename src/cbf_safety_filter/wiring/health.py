@@ -69,6 +69,7 @@ class Health:
         self._unreported = self._unreported_fallback = ""
         if latest.void:
             found.append((Level.WARN, f"the guarantee is void: {latest.void}"))
+        found += [(Level.WARN, c.warning) for c in self._supervisor.obstacles.channels if c.warning]
         if latest.nominal is not None and (dropped := self._supervisor.nominal.dropped):
             found.append((Level.WARN, f"dropped {', '.join(dropped)}: not mapped to an input"))
         return found

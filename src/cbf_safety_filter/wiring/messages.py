@@ -1,29 +1,20 @@
-"""Numbers out of state and command messages, and into command messages, by their fields alone."""
+"""The numbers in state messages, by their fields alone, and the short names that some have."""
 
 from __future__ import annotations
 
-import array
-import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from operator import attrgetter
 from typing import Any
 
 from ..core.errors import BadInput
-from .parameters import ARRAY, suggestion
+from . import fields
+from .fields import Path, Unusable
+from .parameters import ARRAY, PACKAGES, suggestion
 
-PACKAGES = {
-    ARRAY: "std_msgs",
-    "JointState": "sensor_msgs",
-    "LaserScan": "sensor_msgs",
-    "Odometry": "nav_msgs",
-    "PointCloud2": "sensor_msgs",
-    "Twist": "geometry_msgs",
-    "TwistStamped": "geometry_msgs",
-}
 TWIST_FIELDS = tuple(f"{part}.{axis}" for part in ("linear", "angular") for axis in "xyz")
-ODOMETRY_POSE = ("position.x", "position.y", "position.z", "roll", "pitch", "yaw")
+POSE_FIELDS = ("position.x", "position.y", "position.z", *fields.ANGLES)
 ODOMETRY_FIELDS = (
-    *ODOMETRY_POSE,
+    *POSE_FIELDS,
     *(f"orientation.{axis}" for axis in "wxyz"),
     *(f"{part}_velocity.{axis}" for part in ("body", "world", "angular") for axis in "xyz"),
 )
@@ -33,22 +24,65 @@ Reader = Callable[[Any], list[float]]
 """The mapped fields of a message, in the order of the mapping."""
 
 
-class Unusable(Exception):
-    """A message that gives no data. The text completes "the state on `topic` ..."."""
-
-
 class NotForUs(Unusable):
     """A message on a shared topic that is about something else."""
 
 
 def full_type(kind: str) -> str:
-    return f"{PACKAGES[kind]}/msg/{kind}"
+    return f"{PACKAGES[kind]}/msg/{kind}" if kind in PACKAGES else kind
 
 
 def stamp_of(message: Any) -> float:
     """In seconds; 0 if the message has no stamp or leaves it unset."""
     header = getattr(message, "header", None)
     return 0.0 if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
+
+
+def frame_of(message: Any) -> str:
+    return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
+
+
+def pose_in(message: Any) -> Any:
+    """The `Pose` of an Odometry, a PoseStamped or the like."""
+    while not hasattr(message, "orientation") or not hasattr(message, "position"):
+        if (message := getattr(message, "pose", None)) is None:
+            raise Unusable("has no pose")
+    return message
+
+
+def pose_of(message: Any) -> list[float]:
+    """x, y, z, roll, pitch, yaw"""
+    pose = pose_in(message)
+    p = pose.position
+    return [p.x, p.y, p.z, *fields.angles(fields.rotation(pose.orientation))]
+
+
+def path_in(kind: str, field: str, where: str) -> Path:
+    """A field as a path. An array's may be just an index, and a TwistStamped's as in a Twist."""
+    if kind == ARRAY:
+        if not (index := re.fullmatch(r"(?:data[.[])?([0-9]{1,4})]?", field)):
+            raise BadInput(f"`{where}` must be an index into the {ARRAY}, not `{field}`")
+        return "data", int(index[1])
+    if kind in ("Twist", "TwistStamped"):
+        prefix = "twist." * (kind == "TwistStamped")
+        if (short := field.removeprefix(prefix)) not in TWIST_FIELDS:
+            raise BadInput(f"`{where}` is `{field}`, but must be one of {', '.join(TWIST_FIELDS)}")
+        field = prefix + short
+    return fields.parsed(field, where)
+
+
+def state_reader(
+    kind: str, given: Mapping[str, str], where: str, exact: bool
+) -> tuple[Reader, list[Path]]:
+    """And the paths that are not yet known to exist. An `exact` array has no further values."""
+    if kind == "JointState" and not all(re.search(r"[.[]\d+]?$", f) for f in given.values()):
+        return joint_reader(given, where), []
+    if kind == "Odometry":
+        return odometry_reader(given, where)
+    paths = [path_in(kind, field, f"{where}.{name}") for name, field in given.items()]
+    if kind == ARRAY:
+        return array_reader([int(path[1]) for path in paths], exact), []
+    return fields.reader(paths), paths
 
 
 def known_names(given: Mapping[str, Any], names: Sequence[str], where: str) -> None:
@@ -71,19 +105,12 @@ def array_reader(indices: Sequence[int], exact: bool) -> Reader:
     return read
 
 
-def array_indices(fields: Mapping[str, str], where: str) -> list[int]:
-    for name, field in fields.items():
-        if not field.isdecimal():
-            raise BadInput(f"`{where}.{name}` must be an index into the {ARRAY}, not `{field}`")
-    return [int(field) for field in fields.values()]
-
-
-def joint_reader(fields: Mapping[str, str], where: str) -> Reader:
-    wanted = [field.rpartition("/")[::2] for field in fields.values()]
-    for name, (joint, quantity) in zip(fields, wanted, strict=True):
+def joint_reader(given: Mapping[str, str], where: str) -> Reader:
+    wanted = [field.rpartition("/")[::2] for field in given.values()]
+    for name, (joint, quantity) in zip(given, wanted, strict=True):
         if not joint or quantity not in JOINT_ARRAYS:
             forms = ", ".join(f"JOINT/{q}" for q in JOINT_ARRAYS)
-            raise BadInput(f"`{where}.{name}` must be one of {forms}, not `{fields[name]}`")
+            raise BadInput(f"`{where}.{name}` must be one of {forms}, not `{given[name]}`")
 
     def read(message: Any) -> list[float]:
         places = {joint: index for index, joint in enumerate(message.name)}
@@ -100,86 +127,28 @@ def joint_reader(fields: Mapping[str, str], where: str) -> Reader:
     return read
 
 
-def odometry_reader(fields: Mapping[str, str], where: str) -> Reader:
-    _known_fields(fields, ODOMETRY_FIELDS, where)
-    indices = [ODOMETRY_FIELDS.index(field) for field in fields.values()]
+def odometry_reader(given: Mapping[str, str], where: str) -> tuple[Reader, list[Path]]:
+    paths = {}
+    for name, field in given.items():
+        if field.startswith(("pose.", "twist.")):
+            paths[field] = fields.parsed(field, f"{where}.{name}")
+        elif field not in ODOMETRY_FIELDS:
+            known = ", ".join(ODOMETRY_FIELDS)
+            raise BadInput(f"`{where}.{name}` is `{field}`, but must be a path, or one of {known}")
+    places = [paths.get(field) or ODOMETRY_FIELDS.index(field) for field in given.values()]
 
     def read(message: Any) -> list[float]:
         values = _odometry(message)
-        return [float(values[i]) for i in indices]
+        return [float(values[p] if isinstance(p, int) else fields.get(message, p)) for p in places]
 
-    return read
+    return read, [*paths.values()]
 
 
 def _odometry(message: Any) -> tuple[float, ...]:
     """All of ODOMETRY_FIELDS. The message's twist is in the frame of the body."""
     p, q = message.pose.pose.position, message.pose.pose.orientation
     v, spin = message.twist.twist.linear, message.twist.twist.angular
-    norm = math.hypot(q.w, q.x, q.y, q.z)
-    if not abs(norm - 1) < 0.05:
-        raise Unusable(f"has an orientation of length {norm:.3g}, not 1")
-    w, x, y, z = q.w / norm, q.x / norm, q.y / norm, q.z / norm
-    rotation = (
-        (1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
-        (2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)),
-        (2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)),
-    )
-    roll = math.atan2(rotation[2][1], rotation[2][2])
-    pitch = math.atan2(-rotation[2][0], math.hypot(rotation[0][0], rotation[1][0]))
-    yaw = math.atan2(rotation[1][0], rotation[0][0])
+    rotation = fields.rotation(q)
     world = (a * v.x + b * v.y + c * v.z for a, b, c in rotation)
-    pose = (p.x, p.y, p.z, roll, pitch, yaw)
-    return (*pose, w, x, y, z, v.x, v.y, v.z, *world, spin.x, spin.y, spin.z)
-
-
-def _known_fields(fields: Mapping[str, str], known: Sequence[str], where: str) -> None:
-    for name, field in fields.items():
-        if field not in known:
-            raise BadInput(f"`{where}.{name}` is `{field}`, but must be one of {', '.join(known)}")
-
-
-class CommandFormat:
-    """Where each input is in a command message. No other field is ever read or written."""
-
-    def __init__(
-        self, kind: str, fields: Mapping[str, str], inputs: Sequence[str], where: str
-    ) -> None:
-        self.kind = kind
-        known_names(fields, inputs, where)
-        if kind == ARRAY and not fields:
-            fields = {name: str(index) for index, name in enumerate(inputs)}
-        for name in inputs:
-            if name not in fields:
-                example = "0" if kind == ARRAY else "linear.x"
-                raise BadInput(f"set `{where}.{name}` to a field of the {kind}, such as {example}")
-        fields = {name: fields[name] for name in inputs}
-        indices = [str(index) for index in range(len(inputs))]
-        _known_fields(fields, indices if kind == ARRAY else TWIST_FIELDS, where)
-        if len(set(fields.values())) < len(inputs):
-            raise BadInput(f"`{where}` gives one field to two inputs")
-        self._fields = list(fields.values())
-        self._read_array: Reader | None = None
-        if kind == ARRAY:
-            self._read_array = array_reader(array_indices(fields, where), exact=True)
-            self._order = [self._fields.index(index) for index in indices]
-
-    def read(self, message: Any) -> list[float]:
-        if self._read_array:
-            return self._read_array(message)
-        return [float(attrgetter(field)(self._twist(message))) for field in self._fields]
-
-    def dropped(self, message: Any) -> list[str]:
-        """The fields that ask for a motion which the certificate has no input for."""
-        others = () if self.kind == ARRAY else (f for f in TWIST_FIELDS if f not in self._fields)
-        return [field for field in others if attrgetter(field)(self._twist(message)) != 0]
-
-    def write(self, u: Sequence[float], message: Any) -> None:
-        if self.kind == ARRAY:
-            message.data = array.array("d", [u[i] for i in self._order])
-            return
-        for field, value in zip(self._fields, u, strict=True):
-            part, axis = field.split(".")
-            setattr(getattr(self._twist(message), part), axis, float(value))
-
-    def _twist(self, message: Any) -> Any:
-        return message.twist if self.kind == "TwistStamped" else message
+    pose = (p.x, p.y, p.z, *fields.angles(rotation))
+    return (*pose, *fields.unit(q), v.x, v.y, v.z, *world, spin.x, spin.y, spin.z)

@@ -1,114 +1,168 @@
-"""Sensed points: out of LaserScan and PointCloud2 messages, and into the frame of the state."""
+"""Sensed points: from each sensor's frame, through the robot's, into that of the state."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import BadInput
-from ..core.model import Model
+from ..runtime import SafetyFilter
 from .channels import Channel, Now
-from .messages import Unusable
+from .fields import Unusable
+from .messages import frame_of
 from .parameters import Settings
-from .poses import PoseTrack, transformed
+from .poses import PoseTrack, matrix_of, transformed
+from .scans import cloud_points, scan_points
 from .state import State
+from .view import AROUND, View, outline, within
 
-_FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
-
-
-def scan_points(scan: Any) -> np.ndarray:
-    """The returns of a LaserScan in the sensor's frame, of shape (N, 3), by REP 117.
-
-    -inf is an object too close to measure, and is put at `range_min`. +inf, or a reading past
-    `range_max`, is no object. NaN, or a reading below `range_min`, says nothing.
-    """
-    near, far = float(scan.range_min), float(scan.range_max)
-    if not (0 <= near < far and math.isfinite(scan.angle_min + scan.angle_increment)):
-        raise Unusable("has unusable angles or range limits")
-    ranges = np.array(scan.ranges, dtype=float)
-    if len(ranges) > 1 and scan.angle_increment == 0:
-        raise Unusable("has an `angle_increment` of 0")
-    too_close = np.isneginf(ranges)
-    ranges[too_close] = near
-    valid = too_close | ((ranges >= near) & (ranges > 0))
-    if not valid.any():
-        raise Unusable("has no valid reading")
-    (beams,) = np.nonzero(valid & (ranges <= far) & np.isfinite(ranges))
-    angles, hits = scan.angle_min + scan.angle_increment * beams, ranges[beams]
-    return np.column_stack([hits * np.cos(angles), hits * np.sin(angles), np.zeros(len(hits))])
-
-
-def cloud_points(cloud: Any) -> np.ndarray:
-    """The finite points of a PointCloud2 in the sensor's frame, of shape (N, 3)."""
-    shape = (cloud.height, cloud.width)
-    if 0 in shape:
-        return np.empty((0, 3))
-    fields, data = {field.name: field for field in cloud.fields}, memoryview(cloud.data)
-    row_step = cloud.row_step or cloud.width * cloud.point_step
-    if not 0 < cloud.width * cloud.point_step <= row_step <= data.nbytes / cloud.height:
-        raise Unusable("has less data than its size says")
-    columns = []
-    for axis in "xyz":
-        if axis not in fields or fields[axis].datatype not in _FLOATS:
-            raise Unusable(f"has no floating-point field `{axis}`")
-        dtype = (">" if cloud.is_bigendian else "<") + _FLOATS[fields[axis].datatype]
-        column = np.ndarray(shape, dtype, data, fields[axis].offset, (row_step, cloud.point_step))
-        columns.append(column.astype(float).ravel())
-    points = np.column_stack(columns)
-    if np.isnan(points).any(axis=1).all():
-        raise Unusable("has no valid reading")
-    return points[np.isfinite(points).all(axis=1)]
+_SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
 
 
 class ScanChannel(Channel):
-    """`points` are those of the last good scan, however old that is."""
+    """`points` are those of the last good scan, however old that is.
 
-    def __init__(self, name: str, settings: Settings, track: PoseTrack) -> None:
-        own = f"scans.{name}."
-        kind, pose = settings[own + "type"], settings[own + "pose"]
-        topic = settings[own + "topic"] or name
-        super().__init__("scan", topic, kind, settings["scan_timeout"], settings["check_stamps"])
-        self._read = scan_points if kind == "LaserScan" else cloud_points
-        self._mount = pose if len(pose) == 6 else (pose[0], pose[1], 0.0, 0.0, 0.0, pose[2])
+    `void` says why they are not what the guarantee needs, and `warning` what else is amiss.
+    """
+
+    depth = 1
+
+    def __init__(
+        self, name: str, settings: Settings, state: State, track: PoseTrack, view: View
+    ) -> None:
+        self._own = own = f"scans.{name}."
+        self._kind, pose = settings[own + "type"], settings[own + "pose"]
+        topic, stamps = settings[own + "topic"] or name, settings.checks_stamps(own[:-1])
+        super().__init__("scan", topic, self._kind, settings["scan_timeout"], stamps)
+        self._is_flat = pose is not None and len(pose) == 3
+        self._given = pose and matrix_of((*pose[:2], 0, 0, 0, pose[2]) if self._is_flat else pose)
         low, high = settings[own + "min_height"], settings[own + "max_height"]
-        self._low, self._high = (
-            -math.inf if low is None else low,
-            math.inf if high is None else high,
-        )
+        self._low = -math.inf if low is None else low
+        self._high = math.inf if high is None else high
         if self._low >= self._high:
             raise BadInput(f"`{own}min_height` must be below `{own}max_height`")
-        if kind == "LaserScan" and not self._low <= self._mount[2] <= self._high:
+        if pose and self._misses_its_plane(self._given):
             raise BadInput(f"the heights of `scans.{name}` leave out the plane of its sensor")
-        self._track = track
+        self._mask = _polygon(settings[own + "mask"], own + "mask")
+        self._least, self._no_return = settings[own + "min_range"], settings[own + "no_return"]
+        self._is_judged = not settings[own + "supplementary"]
+        self._state, self._track, self._view = state, track, view
         self.points = self._on_robot = np.empty((0, 3))
-        self._provisional = False
+        self._provisional, self.void, self.warning = False, "", ""
+        self._blind: tuple[object, str] = None, ""
+        self._gap = 0.0
 
     def accept(self, message: Any, sampled: Now) -> None:
-        points = transformed(self._read(message), self._mount)
-        pose = self._track.at(sampled.ros)
-        if pose is None:
+        read = scan_points if self._kind == "LaserScan" else cloud_points
+        points = read(message, self._no_return)
+        if (pose := self._track.at(sampled.ros)) is None:
             raise Unusable("cannot be placed: there is no state near its stamp")
-        self._on_robot = points[(points[:, 2] >= self._low) & (points[:, 2] <= self._high)]
-        self.points = transformed(self._on_robot, pose)
+        mount, unknown = self._mount(frame_of(message), sampled.ros, matrix_of(pose))
+        if self._misses_its_plane(mount):
+            raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
+        if self._least:
+            points = points[np.einsum("ij,ij->i", points, points) >= self._least**2]
+        points = transformed(points, mount)
+        kept = (points[:, 2] >= self._low) & (points[:, 2] <= self._high)
+        self._on_robot = points[kept & ~within(self._mask, points)]
+        self.points = transformed(self._on_robot, matrix_of(pose))
         self._provisional = sampled.ros > self._track.newest
+        if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
+            self._gap = max(gap, 0.9 * self._gap)
+        self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
 
     def settle(self) -> None:
         """Place a scan that came before its state again, once that state is here."""
         if self._provisional and self.sampled.ros <= self._track.newest:
             self._provisional = False
             if pose := self._track.at(self.sampled.ros):
-                self.points = transformed(self._on_robot, pose)
+                self.points = transformed(self._on_robot, matrix_of(pose))
+
+    def _mount(self, frame: str, time: float, pose: np.ndarray) -> tuple[np.ndarray, str]:
+        """Where the message's frame is on the robot; and why that is only a guess, if it is."""
+        base, world = self._state.frames
+        known = self._state.transforms.between(base, frame or base, time)
+        if frame and frame == world != base:
+            known = np.linalg.inv(pose)
+        if self._given is not None:
+            self.warning = self._disagreement(known, frame) if frame else ""
+            return self._given, ""
+        if known is not None:
+            return known, ""
+        return np.eye(4), (
+            f"the mount of {self} is unknown: TF does not link `{frame}` to `{base}`, and "
+            f"`{self._own}pose` is not set"
+        )
+
+    def _disagreement(self, known: np.ndarray | None, frame: str) -> str:
+        if known is None:
+            return ""
+        shift = float(np.linalg.norm((known - self._given)[: 3 - self._is_flat, 3]))
+        turn = math.acos(min(max((np.sum(known[:3, :3] * self._given[:3, :3]) - 1) / 2, -1), 1))
+        if shift <= _SAME_PLACE and turn <= _SAME_TURN:
+            return ""
+        return (
+            f"`{self._own}pose` is used, but TF has `{frame}` {shift:.2f} m and "
+            f"{math.degrees(turn):.0f} degrees from it"
+        )
+
+    def _misses_its_plane(self, mount: np.ndarray) -> bool:
+        return self._kind == "LaserScan" and not self._low <= mount[2, 3] <= self._high
+
+    def _shortfall(self, message: Any, mount: np.ndarray) -> str:
+        near, far, angles = self._least, math.inf, AROUND
+        if self._kind == "LaserScan":
+            near, far = max(near, message.range_min), message.range_max
+            last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
+            angles = np.linspace(message.angle_min, last, len(AROUND))
+        key = near, angles[0], angles[-1], mount.round(2).tobytes()
+        if key != self._blind[0] and (pose := self._track.at(self._track.newest)):
+            x = np.nan_to_num(self._state.x).tolist()
+            self._blind = key, self._blind_zone(x, matrix_of(pose), mount, near, angles)
+        if self._blind[1] or far == math.inf:
+            return self._blind[1]
+        needed = self._view.least_range(math.hypot(*mount[:2, 3]), self._gap)
+        if far >= needed:
+            return ""
+        need = f"{needed:.3g} m" if needed < math.inf else "more: limit the speed under `safe`"
+        return f"{self} has a `range_max` of {far:.3g} m, and the certificate needs {need}"
+
+    def _blind_zone(
+        self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray
+    ) -> str:
+        ring = near * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+        if near and self._view.allows(x, transformed(ring, pose @ mount)):
+            return (
+                f"{self} is blind within {near:.3g} m (its `range_min`, or `min_range`), and the "
+                "certificate lets obstacles come nearer than that"
+            )
+        edge = np.pad(outline(self._mask), ((0, 0), (0, 1)))
+        if len(edge) and self._view.allows(x, transformed(edge, pose)):
+            return f"`{self._own}mask` hides places where the certificate lets obstacles be"
+        return ""
+
+
+def _polygon(numbers: Sequence[float] | None, where: str) -> np.ndarray:
+    if numbers is None:
+        return np.empty((0, 2))
+    if len(numbers) == 4 and numbers[0] < numbers[1] and numbers[2] < numbers[3]:
+        back, front, right, left = numbers
+        return np.array([(back, right), (front, right), (front, left), (back, left)])
+    if len(numbers) < 6 or len(numbers) % 2:
+        raise BadInput(f"`{where}` must be [x min, x max, y min, y max], or three or more x, y")
+    return np.reshape(numbers, (-1, 2))
 
 
 class Obstacles:
     """All scans. A certificate without `points` has none."""
 
-    def __init__(self, settings: Settings, model: Model, state: State) -> None:
-        names, self._size = settings.groups("scans"), len(model.points)
+    def __init__(self, settings: Settings, shield: SafetyFilter, state: State) -> None:
+        names, self._size = settings.groups("scans"), len(shield.model.points)
         self.channels: list[ScanChannel] = []
-        if not model.points:
+        if not self._size:
             if names or settings.under("base"):
                 raise BadInput(
                     "the certificate has no `points`, so it cannot use `scans` or `base`"
@@ -116,8 +170,14 @@ class Obstacles:
             return
         if self._size not in (2, 3):
             raise BadInput(f"a scan gives points of 2 or 3 coordinates, not {self._size}")
-        track = state.track_pose(settings.under("base"))
-        self.channels = [ScanChannel(name, settings, track) for name in names or ["scan"]]
+        track, view = state.track_pose(settings.under("base")), View(shield)
+        self.channels = [ScanChannel(n, settings, state, track, view) for n in names or ["scan"]]
+        if any(channel.message_type.endswith("LaserScan") for channel in self.channels):
+            _ = view.sight  # now, and not in the loop
+
+    @property
+    def void(self) -> str:
+        return next((channel.void for channel in self.channels if channel.void), "")
 
     def points(self) -> np.ndarray | None:
         if not self.channels:

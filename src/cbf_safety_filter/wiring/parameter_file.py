@@ -13,6 +13,7 @@ import yaml
 
 from ..core import limits
 from ..core.errors import BadInput
+from .parameters import belongs_to_ros, is_foreign
 
 _SECTION = ".ros__parameters."
 _BYTES, _DEPTH = 10_000_000, 32
@@ -21,12 +22,15 @@ _FALSE = re.compile("n|N|no|No|NO|false|False|FALSE|off|Off|OFF")
 
 
 def read(path: str | os.PathLike[str], node: str = "safety_filter") -> dict[str, Any]:
-    """The values, by dotted name, that the file gives to a node of this name in any namespace."""
+    """The values, by dotted name, that the file gives to a node of this name in any namespace.
+
+    What a section for all nodes has for the others is left out.
+    """
     values = {}
     try:
         for key, entry in _entries(_compose(mended(path))):
             owner, _, name = key.partition(_SECTION)
-            if name and re.split("[/.]", owner)[-1] in (node, "*", "**"):
+            if name and re.split("[/.]", owner)[-1] in (node, "*", "**") and not _is_anothers(key):
                 values[name] = _value(entry)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
@@ -39,6 +43,17 @@ def owners(text: str) -> set[str]:
     """The full names, or patterns, of the nodes that a file's text has a section for."""
     keys = (key.partition(_SECTION)[0] for key, _ in _entries(_compose(text)))
     return {"/" + key.replace(".", "/").lstrip("/") for key in keys}
+
+
+def foreign(text: str) -> set[str]:
+    """The names in a file's text that are for other nodes, though ROS gives them to ours too."""
+    keys = (key for key, _ in _entries(_compose(text)))
+    return {key.partition(_SECTION)[2] for key in keys if _is_anothers(key)}
+
+
+def _is_anothers(key: str) -> bool:
+    owner, _, name = key.partition(_SECTION)
+    return owner.endswith("*") and is_foreign(name) and not belongs_to_ros(name)
 
 
 def mended(path: str | os.PathLike[str]) -> str:

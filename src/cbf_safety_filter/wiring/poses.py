@@ -11,15 +11,22 @@ import numpy as np
 _MEMORY = 10.0  # seconds
 
 
-def transformed(points: np.ndarray, pose: Sequence[float]) -> np.ndarray:
-    """Points of shape (N, 3) in a frame at `pose`, as seen from that frame's parent."""
+def matrix_of(pose: Sequence[float]) -> np.ndarray:
+    """From coordinates in a frame at `pose`, to those of its parent. Of shape (4, 4)."""
     (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a), math.sin(a)) for a in pose[3:])
-    rotation = [
-        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
-        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
-        [-sp, cp * sr, cp * cr],
-    ]
-    return points @ np.transpose(rotation) + pose[:3]
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr, pose[0]],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr, pose[1]],
+            [-sp, cp * sr, cp * cr, pose[2]],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def transformed(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Points of shape (N, 3)."""
+    return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
 
 
 class PoseTrack:

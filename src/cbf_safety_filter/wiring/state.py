@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
+
+from scipy.spatial.transform import Rotation
 
 from ..core.certificate import Certificate
 from ..core.errors import BadInput
 from . import messages
 from .channels import Channel, Now, require_finite
+from .fields import Unusable
 from .parameters import ARRAY, POSE, Settings
 from .poses import PoseTrack
+from .transforms import Transforms, frame_name, matrix
+
+_TIMEOUT = 0.3  # seconds
 
 
 class Angle:
     """Puts a reading on the turn nearest to a reference, which follows it if `continuous`."""
 
     def __init__(self, reference: float, continuous: bool) -> None:
-        self._reference, self._continuous = reference, continuous
+        self._reference, self.continuous = reference, continuous
 
     def __call__(self, reading: float) -> float:
         angle = reading + math.tau * round((self._reference - reading) / math.tau)
-        if self._continuous:
+        if self.continuous:
             self._reference = angle
         return angle
 
@@ -31,54 +39,64 @@ class StateChannel(Channel):
     """Writes the states named in `fields` into the shared vector `x`."""
 
     def __init__(
-        self, name: str, settings: Settings, certificate: Certificate, x: list[float]
+        self,
+        name: str,
+        settings: Settings,
+        certificate: Certificate,
+        x: list[float],
+        transforms: Transforms,
     ) -> None:
-        self.kind, where = settings[f"sources.{name}.type"], f"sources.{name}.fields"
-        topic = settings[f"sources.{name}.topic"] or name
-        super().__init__(
-            "state", topic, self.kind, settings["state_timeout"], settings["check_stamps"]
-        )
+        own = f"sources.{name}"
+        self.kind, where = settings[f"{own}.type"], f"{own}.fields"
+        topic, stamps = settings[f"{own}.topic"] or name, settings.checks_stamps(own)
+        timing = certificate.model.timing
+        timeout = settings["state_timeout"] or max(_TIMEOUT, float(timing.age) if timing else 0)
+        super().__init__("state", topic, self.kind, timeout, stamps)
         states, given = certificate.model.states, settings.under(where)
         messages.known_names(given, states, where)
         if not given and self.kind != ARRAY:
             raise BadInput(f"set `{where}.STATE` for each state that the {self.kind} gives")
         self.fields = given or {state: str(index) for index, state in enumerate(states)}
-        if self.kind == ARRAY:
-            indices = messages.array_indices(self.fields, where)
-            self._read = messages.array_reader(indices, exact=not given)
-        elif self.kind == "JointState":
-            self._read = messages.joint_reader(self.fields, where)
-        else:
-            self._read = messages.odometry_reader(self.fields, where)
+        self._read, self.paths = messages.state_reader(self.kind, self.fields, where, not given)
+        self.has_pose = any(field.endswith("position.x") for field in self.fields.values())
+        self.frame, self._transforms = frame_name(settings[f"{own}.frame"] or ""), transforms
+        if self.frame and not self.has_pose:
+            raise BadInput(f"`{own}.frame` is for a source that gives a position from a pose")
+        self.frames = "", ""
+        """Of the latest message: the robot's, if it names one, and that in which its pose is."""
         self._x, self._places = x, [states.index(state) for state in self.fields]
         inner = [float(certificate.pieces[0].inside[state]) for state in states]
         self._quaternion = {
             place: inner[place]
             for place, field in zip(self._places, self.fields.values(), strict=True)
-            if field.startswith("orientation.")
+            if re.search(r"orientation\.[wxyz]$", field)
         }
         self._angles = {}
         for place, field in zip(self._places, self.fields.values(), strict=True):
             rule = settings[f"angles.{states[place]}"]
-            if rule == "unwrap" or (rule is None and field in ("yaw", "roll")):
+            if rule == "unwrap" or (rule is None and field.rpartition(".")[2] in ("yaw", "roll")):
                 self._angles[place] = Angle(inner[place], continuous=True)
             elif rule is not None:
                 self._angles[place] = Angle(rule, continuous=False)
+        self.wrapped = [place for place, angle in self._angles.items() if not angle.continuous]
         self._track: PoseTrack | None = None
 
     def track_pose(self, base: Mapping[str, str]) -> PoseTrack:
-        """Keep the recent poses: of the states in `base`, or without it of the Odometry."""
+        """Keep the recent poses: of the states in `base`, or without it of the message."""
         if base:
             names = list(self.fields)
             places = [names.index(base[c]) if c in base else -1 for c in POSE]
             self._read_pose = lambda m: [[*self._read(m), 0.0][place] for place in places]
         else:
-            fields = dict(zip(POSE, messages.ODOMETRY_POSE, strict=True))
-            self._read_pose = messages.odometry_reader(fields, "base")
+            self._read_pose = messages.pose_of
         self._track = PoseTrack(longest_gap=self.timeout)
         return self._track
 
     def accept(self, message: Any, sampled: Now) -> None:
+        frame = messages.frame_of(message)
+        if self.frame and frame != self.frame:
+            message = self._in_frame(message, frame, sampled.ros)
+        self.frames = frame_name(getattr(message, "child_frame_id", "")), self.frame or frame
         values = self._read(message)
         require_finite(values, self.fields)
         if self._track is not None:
@@ -94,19 +112,40 @@ class StateChannel(Channel):
             for place in self._quaternion:
                 self._x[place] = -self._x[place]
 
+    def _in_frame(self, message: Any, frame: str, time: float) -> Any:
+        if (change := self._transforms.between(self.frame, frame, time)) is None:
+            raise Unusable(f"is in the frame `{frame}`, which no fresh TF links to `{self.frame}`")
+        pose = messages.pose_in(message := copy.deepcopy(message))
+        p, q = pose.position, pose.orientation
+        moved = change @ matrix(p, q)
+        p.x, p.y, p.z = moved[:3, 3].tolist()
+        q.x, q.y, q.z, q.w = Rotation.from_matrix(moved[:3, :3]).as_quat().tolist()
+        return message
+
 
 class State:
-    """`x` is in the certificate's order, and is usable only while no channel has a problem."""
+    """`x` is in the certificate's order, and is usable only while no channel has a problem.
 
-    def __init__(self, settings: Settings, certificate: Certificate) -> None:
+    Of the states that are `sent` as setpoints, those that no source gives are left to the caller.
+    They are listed in `own`.
+    """
+
+    def __init__(self, settings: Settings, certificate: Certificate, sent: Collection[str]) -> None:
         states = certificate.model.states
-        messages.known_names(settings.under("angles"), states, "angles")
-        self.x = [math.nan] * len(states)
+        for group in ("angles", "noise"):
+            messages.known_names(settings.under(group), states, group)
+        self.x, self.own = [math.nan] * len(states), list[str]()
+        self.transforms, self._base = Transforms(settings["tf.timeout"]), settings["tf.base_frame"]
         names = settings.groups("sources") or ["state"]
-        self.channels = [StateChannel(name, settings, certificate, self.x) for name in names]
+        self.channels = [
+            StateChannel(name, settings, certificate, self.x, self.transforms) for name in names
+        ]
+        self._posed, self._axes = self.channels[0], settings.under("base")
         for state in states:
             givers = [n for n, c in zip(names, self.channels, strict=True) if state in c.fields]
-            if not givers:
+            if not givers and state in sent:
+                self.own.append(state)
+            elif not givers:
                 raise BadInput(f"no source gives `{state}`: set `sources.NAME.fields.{state}`")
             if len(givers) > 1:
                 raise BadInput(f"the sources `{givers[0]}` and `{givers[1]}` both give `{state}`")
@@ -114,6 +153,19 @@ class State:
         self.sample, self.times = self.x.copy(), [-math.inf] * len(names)
         """The state that is acted on, and when each channel's part of it was measured."""
         self._counts = [0] * len(names)
+
+    @property
+    def frames(self) -> tuple[str, str]:
+        """That of the robot, and that in which its pose is."""
+        own, world = self._posed.frames
+        return frame_name(self._base or own or "base_link"), world
+
+    @property
+    def plane(self) -> tuple[int, int] | None:
+        """The places of the two states that are the robot's position, if that can be told."""
+        by_field = {f[-10:]: x for channel in self.channels for x, f in channel.fields.items()}
+        x, y = (self._axes.get(axis) or by_field.get(f"position.{axis}", axis) for axis in "xy")
+        return (self._states.index(x), self._states.index(y)) if {x, y} <= {*self._states} else None
 
     def take(self, now: Now, within: float) -> bool:
         """Bring `sample` up to date, and say whether that is a new one.
@@ -139,15 +191,17 @@ class State:
         messages.known_names(base, POSE, "base")
         if not base:
             for channel in self.channels:
-                if channel.kind == "Odometry" and "position.x" in channel.fields.values():
+                if channel.has_pose:
+                    self._posed = channel
                     return channel.track_pose({})
             base = {c: c for c in POSE if c in self._states}
             if "theta" in self._states:
                 base = {"yaw": "theta", **base}
         for channel in self.channels:
             if {"x", "y", "yaw"} <= set(base) and set(base.values()) <= set(channel.fields):
+                self._posed = channel
                 return channel.track_pose(base)
         raise BadInput(
-            "scans need the robot's pose: take its position from an Odometry source, or set "
+            "scans need the robot's pose: take its position from a source with a pose, or set "
             "`base.x`, `base.y` and `base.yaw` to states that come from one source"
         )

@@ -13,12 +13,17 @@ from ..core.format_1 import OldPiece
 from ..core.model import Model
 from ..runtime import Route, SafetyFilter, Status
 from ..runtime.inputs import Inputs
-from .assumptions import StartWatch, TimingWatch
-from .channels import Channel, NominalChannel, Now
-from .messages import CommandFormat
+from .assumptions import SHOWN_FOR, StartWatch, TimingWatch
+from .channels import Channel, Now
+from .commands import CommandFormat, NominalChannel
+from .model_watch import ModelWatch
 from .obstacles import Obstacles
+from .output import Output
 from .parameters import Settings
+from .setpoints import Driven, Setpoints
+from .settling import Settling
 from .state import State
+from .transforms import TransformChannel
 
 
 class Decision(NamedTuple):
@@ -26,6 +31,7 @@ class Decision(NamedTuple):
 
     `nominal` is None where the stop command took its place, and `x` where the state is unusable.
     `void` says why the guarantee does not hold, and `send` whether `u` must be published.
+    `values` are what the message then holds: `u`, with any setpoints in place of their inputs.
     """
 
     u: Sequence[float]
@@ -40,6 +46,7 @@ class Decision(NamedTuple):
     is_start: bool = False
     void: str = ""
     send: bool = True
+    values: Sequence[float] = ()
 
     @property
     def change(self) -> float:
@@ -48,30 +55,39 @@ class Decision(NamedTuple):
 
 
 class Supervisor:
-    """Raises BadInput if the settings do not fit the certificate."""
+    """Raises BadInput if the settings do not fit the certificate.
 
-    def __init__(self, shield: SafetyFilter, settings: Settings) -> None:
-        self.shield, model = shield, shield.model
-        inputs = list(model.inputs)
+    Unless it `drives` the robot, as in a replay, tell `model_watch` of the commands that do.
+    """
+
+    def __init__(self, shield: SafetyFilter, settings: Settings, drives: bool = True) -> None:
+        self.shield, self._drives, model = shield, drives, shield.model
+        inputs, driven = list(model.inputs), Driven(model)
         if not inputs:
             raise BadInput("the certificate's model has no inputs, so there is nothing to filter")
         self.stop = _stop_command(model, settings["stop_command"])
-        self.state = State(settings, shield.certificate)
-        self.obstacles = Obstacles(settings, model, self.state)
-        self.nominal = NominalChannel(settings, inputs)
-        self.output = CommandFormat(
-            settings["output.type"], settings.under("output.fields"), inputs, "output.fields"
-        )
-        self._measured: list[Channel] = [*self.state.channels, *self.obstacles.channels]
-        self.channels: list[Channel] = [*self._measured, self.nominal]
-        self._timing = TimingWatch(shield.loop, self.state.channels) if model.timing else None
+        self.nominal = NominalChannel(settings, inputs, driven)
+        form = CommandFormat(settings, "output", inputs, driven)
+        self.state = state = State(settings, shield.certificate, form.names)
+        self.obstacles = Obstacles(settings, shield, state)
+        names = self.nominal.format.names, form.names, state.own
+        self._setpoints = Setpoints(model, settings, shield.loop.age, *names)
+        self.output = Output(settings, form, self._setpoints, self.nominal, shield.can_stand)
+        self.channels: list[Channel] = [*state.channels, *self.obstacles.channels, self.nominal]
+        uses_tf = self.obstacles.channels or any(channel.frame for channel in state.channels)
+        self.transforms = [TransformChannel(state.transforms, s) for s in (True, False) if uses_tf]
+        self._settling = Settling(shield, settings["recovery.settle_time"])
+        wrapped = [place for channel in state.channels for place in channel.wrapped]
+        noise = [settings.noise_of(x) for x in model.states]
+        self.model_watch = ModelWatch(shield, noise, wrapped) if settings["watch_model"] else None
+        self._surprise, self._surprised_until = "", -math.inf
+        self._timing = TimingWatch(shield.loop, state.channels) if model.timing else None
         self._start = StartWatch(shield)
         self._points: np.ndarray | None = None  # those of the latest decision
         pieces = shield.certificate.pieces
         is_old = bool(model.timing) and isinstance(pieces[0], OldPiece)
         self._only_on_states = is_old and len(pieces) > 1  # it may change pieces only on those
         self._whole = bool(model.timing) and not is_old  # a sample is all of the state at once
-        self._repeat_after = 1 / settings["min_output_rate"]
         self.restart()
 
     def restart(self, reason: str = "nothing has arrived") -> None:
@@ -83,7 +99,7 @@ class Supervisor:
         self._counts: tuple[int, int] | None = None
         self._problems = ("", "", "")
         self._broken = ""
-        self._sent_at = -math.inf
+        self.output.restart()
 
     def decide(self, now: Now) -> Decision | None:
         """Call after each message and on a timer. None if there is nothing new to say."""
@@ -92,37 +108,65 @@ class Supervisor:
             _problem(self.obstacles.channels, now),
             self.nominal.problem(now),
         )
-        if self._counts is None:
+        wakes = self.output.is_silent(now) and not problems[2]
+        if self._counts is None or wakes:
             self._start.take_over(self.stop, now.ros)
+            self._setpoints.halt(now.ros)
         if self._problems[0] and not problems[0]:
             self.state.forget()
         before = self.state.sample
         new_state = self.state.take(now, self.shield.loop.latency if self._whole else math.inf)
+        if new_state:
+            self.shield.new_sample()
+            self._setpoints.take(self.state.sample, min(self.state.times))
         counts = (_count(self.obstacles.channels), self.nominal.count)
         held, seen = self.latest, self._counts or (-1, -1)
         new_nominal = counts[1] != seen[1]
         changed = new_state or counts != seen or problems != self._problems
         if self._only_on_states and not new_state and problems[:2] == self._problems[:2]:
             changed = False
-        due = now.steady - self._sent_at >= self._repeat_after
         decision = held
         if changed:
             self._counts, self._problems = counts, problems
-            decision = self._fresh(*problems, new_state)
+            decision = self._followed(self._fresh(*problems, new_state, now), not problems[2], now)
+        due = self.output.is_due(decision.u, now)
         void = self._void(decision, new_state, self._whole and self.state.sample != before, now)
         if not (changed or due or void != held.void):
             return None
         answers = changed and (new_nominal or (new_state and self._timing is not None))
         send = due or answers or decision.u != held.u or decision.status is not held.status
+        values = self._setpoints.values(decision.u, now.ros)
         if send:
-            self._sent_at = now.steady
+            self.output.sent(now)
+            send = values is not None and not self.output.is_silent(now)
             self._start.sending(decision.u, now.ros)
-        if void != decision.void or send != decision.send:
-            decision = decision._replace(void=void, send=send)
-        self.latest = decision
+            if self.model_watch and self._drives:
+                is_known = send and not (self._setpoints.sent and decision.status is Status.FAULT)
+                self.model_watch.sending(decision.u if is_known else None, now.ros)
+        self.latest = decision._replace(void=void, send=send, values=values or ())
+        return self.latest
+
+    def stop_values(self, now: Now) -> Sequence[float] | None:
+        """For a stop outside the loop. None if there is nothing to send."""
+        self._setpoints.halt(now.ros)
+        return None if self.output.is_silent(now) else self._setpoints.values(self.stop, now.ros)
+
+    def _followed(self, decision: Decision, has_nominal: bool, now: Now) -> Decision:
+        """Let the setpoints follow a new decision, or stop the robot for a silence."""
+        is_fault = decision.status is Status.FAULT
+        is_stopped = not has_nominal and (
+            is_fault or self._setpoints.is_stopped(decision.u, self.stop, now.ros)
+        )
+        self.output.note(has_nominal, is_stopped, now)
+        if is_fault or self.output.is_leaving:
+            self._setpoints.halt(now.ros)
+            return decision._replace(u=self.stop) if self.output.is_leaving else decision
+        self._setpoints.follow(decision.u, now.ros)
         return decision
 
-    def _fresh(self, no_state: str, no_scan: str, no_nominal: str, new_state: bool) -> Decision:
+    def _fresh(
+        self, no_state: str, no_scan: str, no_nominal: str, new_state: bool, now: Now
+    ) -> Decision:
         if no_state:
             self._interrupt()
             return Decision(self.stop, Status.FAULT, no_state)
@@ -131,41 +175,44 @@ class Supervisor:
             if new_state and self.shield.model.assume:
                 self._broken = ", ".join(self.shield.broken_assumptions(x))
             if no_scan:
-                return self._without_scan(x, no_scan)
+                return self._without_scan(x, no_scan, now)
             if not no_nominal:
-                decision = self._filtered(x, self.nominal.u)
+                wanted = self._setpoints.wanted(self.nominal.values, x, now.ros)
+                decision = self._filtered(x, wanted, now)
                 if decision.status is not Status.FAULT:
                     return decision
                 no_nominal = f"{self.nominal} cannot be filtered"
-            decision = self._filtered(x, None)
+            decision = self._filtered(x, None, now)
             reasons = filter(None, (decision.reason, f"{no_nominal}: filtering `stop_command`"))
             return decision._replace(reason="; ".join(reasons))
         except Exception as error:
             return Decision(self.stop, Status.FAULT, f"the filter failed: {error!r}", x)
 
-    def _filtered(self, x: list[float], nominal: Sequence[float] | None) -> Decision:
-        wanted = self.stop if nominal is None else nominal
+    def _filtered(self, x: list[float], nominal: Sequence[float] | None, now: Now) -> Decision:
+        wanted = self._setpoints.stopping(self.stop, x, now.ros) if nominal is None else nominal
         self._points = self.obstacles.points()
-        r = self.shield.step(x, wanted, self._points)
+        r = self._settling.step(x, wanted, self._points, now.steady)
         u = self.stop if r.status is Status.FAULT else r.u.tolist()
         return Decision(
             u, r.status, r.reason, x, nominal, r.margin, r.piece, r.active, r.route, r.is_start
         )
 
-    def _without_scan(self, x: list[float], reason: str) -> Decision:
+    def _without_scan(self, x: list[float], reason: str, now: Now) -> Decision:
         """Stop, minding the remembered obstacles, but never recover blindly."""
-        decision = self._filtered(x, None)
-        u = self.stop if decision.status is Status.RECOVERING else decision.u
+        decision = self._filtered(x, None, now)
+        u = decision.u if decision.margin >= 0 else self.stop
         return decision._replace(u=u, status=Status.FAULT, reason=reason)
 
     def _void(self, decision: Decision, new_state: bool, whole: bool, now: Now) -> str:
         if decision.x is None:
             return self.latest.void
         lapse = self._timing.lapse(now, self.state.times, whole) if self._timing else ""
-        broken = self._broken and f"an assumption fails: {self._broken}"
-        if broken or lapse or decision.status not in (Status.PASSED, Status.FILTERED):
+        reasons = [self._broken and f"an assumption fails: {self._broken}", lapse]
+        reasons += [self._unexplained(decision.x, new_state, now), self.obstacles.void]
+        reasons.append("the node is silent" * self.output.is_silent(now))
+        if any(reasons) or decision.status not in (Status.PASSED, Status.FILTERED):
             self._start.interrupt()
-            return f"{broken}; {lapse}" if broken and lapse else broken or lapse
+            return "; ".join(filter(None, reasons))
         if decision.is_start:
             self._start.interrupt()
         sampled = min(self.state.times)
@@ -173,12 +220,21 @@ class Supervisor:
             decision.x, self._points, decision.piece, sampled, new_state, now
         )
 
+    def _unexplained(self, x: Sequence[float], new_state: bool, now: Now) -> str:
+        if new_state and self.model_watch:
+            sampled = min(self.state.times)
+            found = self.model_watch.surprise(x, sampled)
+            if found := found or (self._setpoints.lost(sampled) if self._drives else ""):
+                self._surprise, self._surprised_until = found, now.steady + SHOWN_FOR
+        return self._surprise if now.steady < self._surprised_until else ""
+
     def _interrupt(self) -> None:
         """The loop is broken, so what the filter remembers of it no longer applies."""
         self.shield.reset()
         self._start.interrupt()
         if self._timing:
             self._timing.restart()
+        self._settling.restart()
 
 
 def _count(channels: Sequence[Channel]) -> int:

@@ -1,0 +1,74 @@
+"""Sensor mounts and the `map` frame, from TF."""
+
+import math
+
+import numpy as np
+import pytest
+from plain_messages import Bench, odometry, scan, transform
+from scipy.spatial.transform import Rotation
+
+from cbf_safety_filter.wiring.health import Health
+from cbf_safety_filter.wiring.transforms import Transforms
+
+FIELDS = {"x": "position.x", "y": "position.y", "theta": "yaw"}
+ODOMETRY = {"sources.odom.type": "Odometry"} | {
+    f"sources.odom.fields.{x}": f for x, f in FIELDS.items()
+}
+
+
+def point(bench, frame="laser"):
+    bench.send("odom", odometry(100, 1, 0))
+    decision = bench.send("scan", scan(100, [2.0], frame=frame))
+    return bench.supervisor.obstacles.points()[0], decision
+
+
+@pytest.mark.parametrize(("yaw", "expected"), [(math.pi / 2, [0.9, 2]), (math.pi, [-1.1, 0])])
+def test_a_turned_lidar_is_placed_through_a_chain(yaw, expected):
+    bench = Bench("turtlebot3", ODOMETRY)
+    bench.send("/tf_static", transform(0, "/base_link", "deck", -0.1))
+    bench.send("/tf_static", transform(0, "deck", "laser", yaw=yaw))
+    found, decision = point(bench)
+    assert found == pytest.approx(expected) and "mount" not in decision.void
+
+
+def test_an_unknown_mount_is_reported_until_tf_has_it():
+    bench = Bench("turtlebot3", ODOMETRY)
+    assert "TF does not link `laser` to `base_link`" in point(bench)[1].void
+    bench.send("/tf_static", transform(0, "base_link", "laser"))
+    assert "mount" not in point(bench)[1].void
+
+
+def test_a_given_pose_wins_with_a_warning():
+    bench = Bench("turtlebot3", ODOMETRY | {"scans.scan.pose": [0, 0, 0]})
+    for yaw, count in ((0.01, 0), (math.pi, 1)):
+        bench.send("/tf_static", transform(0, "base_link", "laser", yaw=yaw))
+        assert point(bench)[0] == pytest.approx([3, 0])
+        assert (
+            sum("180 degrees" in text for _, text in Health(bench.supervisor).findings()) == count
+        )
+
+
+def test_points_that_come_in_the_frame_of_the_state_stay_where_they_are():
+    assert point(Bench("turtlebot3", ODOMETRY), "odom")[0] == pytest.approx([2, 0])
+
+
+def test_a_state_and_its_scans_are_moved_into_the_map():
+    bench = Bench("turtlebot3", ODOMETRY | {"sources.odom.frame": "map"})
+    assert "no fresh TF links to `map`" in bench.send("odom", odometry(100)).reason
+    bench.send("/tf", transform(100.5, "map", "odom", 5, 1, math.pi / 2))  # as AMCL dates it
+    found, decision = point(bench, "base_link")
+    assert decision.x == pytest.approx([5, 2, math.pi / 2]) and found == pytest.approx([5, 4])
+    assert "no fresh TF" in bench.send("odom", odometry(103), after=3).reason
+
+
+def test_a_moving_frame_is_interpolated_and_a_loop_is_no_chain():
+    tree = Transforms(timeout=1)
+    for time, x, yaw in ((10, 0, 0), (11, 2, 0.2)):
+        tree.add(transform(time, "a", "b", x, yaw=yaw).transforms[0], is_static=False)
+    found = tree.between("a", "b", 10.5)
+    assert found[:3, 3] == pytest.approx([1, 0, 0])
+    assert Rotation.from_matrix(found[:3, :3]).as_rotvec() == pytest.approx([0, 0, 0.1])
+    assert tree.between("b", "a", 10.5) @ found == pytest.approx(np.eye(4))
+    assert tree.between("a", "b", 13) is None
+    tree.add(transform(0, "b", "a").transforms[0], is_static=True)
+    assert tree.between("a", "c", 10.5) is None
