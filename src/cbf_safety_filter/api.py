@@ -27,6 +27,8 @@ def verify(
     """Prove or refute the problem's `barriers`, within `timeout` seconds (default 300)."""
     deadline = Deadline.after(verdict.DEFAULT_TIMEOUT if timeout is None else timeout)
     loaded = _loaded(problem)
+    if loaded.model.arm:  # its barriers are its safe set
+        return synthesize(loaded, timeout=timeout, progress=progress)
     return _with_remarks(verdict.verify(loaded, deadline, progress or _silent), loaded)
 
 
@@ -62,7 +64,7 @@ def _with_abilities(outcome: Outcome, deadline: Deadline) -> Outcome:
 def _with_remarks(outcome: Outcome, problem: Problem) -> Outcome:
     """Whatever the verdict, it tells what was made stricter, and names inputs without limits."""
     remarks = [f"Stricter than the file: {remark}" for remark in problem.stricter]
-    remarks += filter(None, [unlimited(problem.model)])
+    remarks += filter(None, [*problem.remarks, unlimited(problem.model)])
     return replace(outcome, reason=". ".join([outcome.reason, *remarks]))
 
 

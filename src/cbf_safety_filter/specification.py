@@ -63,3 +63,4 @@ class Problem:
     stricter: tuple[str, ...] = ()
     narrowed: bool = False
     manoeuvres: tuple[Mapping[str, Poly], ...] = ()
+    remarks: tuple[str, ...] = ()  # further sentences for the verdict

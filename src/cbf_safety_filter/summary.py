@@ -24,6 +24,11 @@ _LISTED = 4
 def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -> Iterator[str]:
     """The certificate must have been checked. `name` puts a safe relation in words."""
     model = enveloped(certificate.model, certificate.envelope)
+    if certificate.stands:
+        yield "Its manoeuvre is to stand still."
+        yield "Its certified set is the whole safe set, and its top speeds are the limits of its inputs."
+        yield from _of_an_arm(certificate)
+        return
     kinds = dict.fromkeys(kind for piece in certificate.pieces for kind in _kinds(model, piece))
     if kinds:
         yield f"Its manoeuvre is to {', or to '.join(kinds)}."
@@ -48,6 +53,16 @@ def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -
         yield f"It can come within about {about} of the edge of `{text}`."
     if short := [f"{x} {_compared(*ranges)}" for x, ranges in found.short_ends().items()]:
         yield f"The set ends short of the safe set: {'; '.join(short)}."
+
+
+def _of_an_arm(certificate: Certificate) -> Iterator[str]:
+    if (arm := certificate.model.arm) is None:
+        return
+    solid = [part for part in arm.parts if part.spheres]
+    others = [f"{len(arm.apart)} pairs of links", *(obstacle.name for obstacle in arm.obstacles)]
+    others += [f"sensed points, by {_number(float(arm.margin))} m"] * bool(certificate.model.points)
+    count = sum(len(part.spheres) for part in solid)
+    yield f"Its {len(solid)} links are covered by {count} spheres. It keeps clear: {', '.join(others)}."
 
 
 def _kinds(model: Model, piece: Piece) -> Iterator[str]:

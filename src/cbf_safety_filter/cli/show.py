@@ -104,7 +104,7 @@ def _abilities(certificate: Certificate) -> list[str]:
 
 
 def _sensing(certificate: Certificate) -> list[str]:
-    if not certificate.model.points:
+    if not certificate.model.points or certificate.stands:
         return []
     try:
         from ..runtime import SafetyFilter

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from decimal import Context, Decimal
 from fractions import Fraction
 
+from ..aliases import Names
 from ..core.barrier import GAIN_VARIABLE, Barrier
 from ..core.certificate import Argument, Brake, Certificate, Witness, leaves_of
-from ..core.errors import BadInput
 from ..core.format_1 import OldPiece
 from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly, number_text
@@ -42,44 +41,6 @@ def polynomial(p: Poly) -> str:
     return text or "0"
 
 
-class Names:
-    """A model's polynomials in terms of its names under `define`.
-
-    What the file says of those is confirmed here, by multiplying out: no proof has looked at it.
-    """
-
-    def __init__(self, model: Model) -> None:
-        self._model, self._written, self.shown = model, dict[Poly, Poly](), dict[str, Poly]()
-        meanings: dict[str, Poly] = {}
-        taken = {*model.state_variables, *model.inputs, *model.disturbances, *model.points}
-        with suppress(BadInput):  # past a size limit
-            for name, p in model.aliases.items():
-                whole = self._plain(p.substitute(meanings))
-                if name not in taken:
-                    meanings[name] = whole
-                if name not in taken or model.definitions.get(name) == whole:
-                    self.shown[name] = p
-            self._written = {self._plain(p.substitute(meanings)): p for p in model.written}
-        self._roots = {
-            root: Poly.variable(name)
-            for name, p in meanings.items()
-            for root in model.roots
-            if p == Poly.variable(root)
-        }
-        self.shown |= {n: p for n, p in model.definitions.items() if n not in self.shown}
-
-    def __call__(self, p: Poly) -> Poly:
-        written = self._written.get(self._plain(p)) if self._written else None
-        return written or (p.substitute(self._roots) if p.mentions(self._roots) else p)
-
-    def _plain(self, p: Poly) -> Poly:
-        """With the square of a norm written out, as the reader does."""
-        for name, root in reversed(list(self._model.roots.items())):
-            if root.is_norm and p.degree_in([name]) > 1:
-                p = p.with_square(name, root.square)
-        return p
-
-
 def choice(c: Choice, names: Names) -> str:
     cells = [[relation(Relation(names(p))) for p in cell] for cell in c.cells]
     return " or ".join(cell[0] if len(cell) == 1 else f"({' and '.join(cell)})" for cell in cells)
@@ -104,6 +65,11 @@ def gain(alpha: Poly) -> str:
 
 
 def barriers(certificate: Certificate, brief: bool = False) -> list[str]:
+    if certificate.stands:
+        return [
+            "Barriers: the safe relations themselves"
+            + ", and the gaps of its body" * bool(certificate.model.arm)
+        ]
     pieces, names = certificate.pieces, Names(certificate.model)
     if len(pieces) == 1:
         lines = ["Barriers:", *(f"  {_barrier(b, names, brief)}" for b in pieces[0].barriers)]
@@ -157,6 +123,8 @@ def manoeuvres(certificate: Certificate) -> list[str]:
     pieces = certificate.pieces
     if certificate.model.timing is None or isinstance(pieces[0], OldPiece):
         return []
+    if certificate.stands:
+        return ["Manoeuvre: every input is 0"]
     found = [", ".join(map(_manoeuvre, piece.arguments)) or "none is needed" for piece in pieces]
     if len(set(found)) == 1:
         return [f"Manoeuvre: {found[0]}"]

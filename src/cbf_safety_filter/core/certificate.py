@@ -99,6 +99,8 @@ class Piece:
 
     A piece that `slides` along some states is the union over all values of a further variable
     rest(x) for each. `rests` gives such values at which it holds states under `contains`.
+
+    One that `stands` is the whole safe set, and has only its inner state: see `still.py`.
     """
 
     barriers: tuple[Barrier, ...]
@@ -109,6 +111,7 @@ class Piece:
     within: tuple[tuple[int, ...], ...] = field(default=(), kw_only=True)
     slides: tuple[str, ...] = field(default=(), kw_only=True)
     rests: tuple[Mapping[str, Fraction], ...] = field(default=(), kw_only=True)
+    stands: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,10 @@ class Certificate:
     model: Model
     pieces: tuple[Piece, ...]
     envelope: Envelope | None = None
+
+    @property
+    def stands(self) -> bool:
+        return any(piece.stands for piece in self.pieces)
 
 
 def leaves_of(argument: Argument) -> list[Argument]:

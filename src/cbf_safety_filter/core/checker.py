@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from . import limits
+from . import limits, still
 from .barrier import Link
 from .certificate import Certificate, Piece
 from .errors import InvalidCertificate
@@ -24,6 +24,8 @@ def check(certificate: Certificate) -> int:
     model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
     if not pieces:
         raise InvalidCertificate("it has no piece, so its set is empty")
+    if certificate.stands or model.arm:
+        return _check_standing(certificate)
     count = 0
     if len({isinstance(piece, OldPiece) for piece in pieces}) > 1:
         raise InvalidCertificate("its pieces are of different formats")
@@ -45,6 +47,21 @@ def check(certificate: Certificate) -> int:
     for number, state in enumerate(model.contains, start=1):
         if not any(has_state(claims, state) for claims in all_claims):
             raise InvalidCertificate(f"state {number} under `contains` is not in the set")
+    return count
+
+
+def _check_standing(certificate: Certificate) -> int:
+    model, inside = certificate.model, certificate.pieces[0].inside
+    if certificate != Certificate(model, (Piece((), inside, stands=True),)):
+        raise InvalidCertificate("a robot that stands has one piece, with its inner state alone")
+    count = still.confirm(model)
+    if set(inside) != {*model.states, *model.points}:
+        raise InvalidCertificate("its inner state is incomplete")
+    if reason := still.breach(model, inside, strictly=True):
+        raise InvalidCertificate(f"its inner state is not strictly inside the set: {reason}")
+    for number, state in enumerate(model.contains, start=1):
+        if reason := still.breach(model, state):
+            raise InvalidCertificate(f"state {number} under `contains` is not in the set: {reason}")
     return count
 
 

@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from . import limits
+from .arm import Arm, Obstacle, Part, Vector
 from .barrier import Barrier, linear_gain
 from .certificate import (
     Argument,
@@ -64,7 +65,7 @@ def _model(data: Any, version: int) -> Model:
         data,
         "name states inputs disturbances constants reciprocals points dynamics safe assume "
         "contains timing weights",
-        newer * (version > 1),
+        newer * (version > 1) + " arm" * (version > 2),
     )
     data = {key: [] for key in newer.split()} | data
     kinds = "states inputs disturbances constants reciprocals points roots definitions aliases"
@@ -92,7 +93,39 @@ def _model(data: Any, version: int) -> Model:
         input_limits=tuple(map(Relation, _polys(data["input_limits"]))),
         aliases=_named_polys(data["aliases"]),
         written=_polys(data["written"]),
+        arm=_arm(data["arm"]) if "arm" in data else None,
     )
+
+
+def _arm(data: Any) -> Arm:
+    parts, apart, obstacles, margin = _fields(data, "parts apart obstacles margin")
+    limits.at_most(len(_typed(parts, list)), limits.PARTS, "the number of parts")
+    limits.at_most(len(_typed(obstacles, list)), limits.NAMES, "the number of obstacles")
+    pairs = tuple(dict.fromkeys((_typed(a, int), _typed(b, int)) for a, b in _each(_pair, apart)))
+    arm = Arm(_each(_part, parts), pairs, _each(_obstacle, obstacles), _number(margin))
+    limits.at_most(sum(len(p.spheres) for p in arm.parts), limits.SPHERES, "the number of spheres")
+    return arm
+
+
+def _part(data: Any) -> Part:
+    keys = "name joint parent position angles axis slides state factor offset spheres"
+    name, joint, parent, *place, slides, state, factor, offset, spheres = _fields(data, keys)
+    position, angles, axis = map(_vector, place)
+    owner = None if parent is None else _typed(parent, int)
+    motion = _typed(slides, bool), _text(state), _number(factor), _number(offset)
+    return Part(
+        _text(name), _text(joint), owner, position, angles, axis, *motion, _each(_vector, spheres)
+    )
+
+
+def _obstacle(data: Any) -> Obstacle:
+    name, *ends, radius, parts = _fields(data, "name low high radius parts")
+    low, high = (_each(lambda v: None if v is None else _number(v), end) for end in ends)
+    return Obstacle(_text(name), low, high, _number(radius), _each(lambda i: _typed(i, int), parts))
+
+
+def _vector(data: Any) -> Vector:
+    return _each(_number, data)
 
 
 def _input(data: Any) -> tuple[str, Limits]:
@@ -116,6 +149,8 @@ def _assumption(data: Any) -> Relation:
 
 
 def _piece(data: Any, version: int, sampled: bool) -> Piece:
+    if version > 2 and _typed(data, dict).get("stands") is True:
+        return Piece((), _numbers(_fields(data, "stands inside")[1]), stands=True)
     optional = "within" * (version > 1) + " slides rests" * (version > 2)
     barriers, inside, spans, arguments, proofs = _fields(
         data, "barriers inside spans arguments proofs", optional

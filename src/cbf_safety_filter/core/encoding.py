@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
@@ -44,6 +45,7 @@ def model_data(model: Model) -> dict[str, Any]:
         "input_limits": [_poly(relation.poly) for relation in model.input_limits],
         "aliases": _named_polys(model.aliases),
         "written": [*map(_poly, model.written)],
+        "arm": model.arm and _plain(asdict(model.arm)),
     }
     return {
         "name": model.name,
@@ -66,16 +68,27 @@ def model_data(model: Model) -> dict[str, Any]:
     }
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return [*map(_plain, value)]
+    return number_text(value) if isinstance(value, Fraction) else value
+
+
 def _needs_format_3(piece: Piece) -> bool:
     reserves = (k for k in piece.arguments if isinstance(k, Brake | Reserved))
     return (
         any(isinstance(k, Reserved) or None in k.effects or k.reach for k in reserves)
         or bool(piece.slides)
+        or piece.stands
         or any(p.names or p.lemmas or p.cases for p in piece.proofs.values())
     )
 
 
 def _piece(piece: Piece, sampled: bool) -> dict[str, Any]:
+    if piece.stands:
+        return {"stands": True, "inside": _numbers(piece.inside)}
     barriers = [_barrier(barrier) for barrier in piece.barriers]
     if isinstance(piece, OldPiece):
         for barrier, sampling in zip(barriers, piece.sampling, strict=True):

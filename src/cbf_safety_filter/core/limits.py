@@ -14,6 +14,7 @@ BASIS = 1_000  # monomials in one sum of squares
 CORNERS = 1_024  # corners of a box, and links or rows of one barrier
 CHAIN = 32  # gains of one barrier
 NESTING = 32  # splits within splits
+PARTS, SPHERES = 200, 5_000  # of an arm
 CERTIFICATE_BYTES = 200_000_000
 
 

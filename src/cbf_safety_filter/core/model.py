@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from . import lifting, limits
+from .arm import Arm
 from .errors import BadInput, InvalidCertificate
 from .interval import Interval
 from .lifting import Lift, Root, used
@@ -94,7 +95,8 @@ class Model:
     `dynamics` may also hold inputs (jointly affine) and disturbances (affine in each). The safe set
     is where all of `safe` and `choices` hold, and they may use `points`. A constant, such as pi, is
     a fixed number within a narrow interval. The lifts are `reciprocals`, each 1/polynomial, `roots`
-    and `definitions`. `input_limits` are affine in the inputs alone.
+    and `definitions`. `input_limits` are affine in the inputs alone. With an `arm`, a safe state is
+    also clear, and the positions of its parts are further variables.
 
     No proof uses the rest. `weights` (default 1) price a change of each input in the filter's QP.
     `written` has polynomials as the user wrote them, in terms of the `aliases`.
@@ -119,10 +121,19 @@ class Model:
     input_limits: tuple[Relation, ...] = ()
     aliases: Mapping[str, Poly] = field(default_factory=dict)
     written: tuple[Poly, ...] = ()
+    arm: Arm | None = None
 
     def __post_init__(self) -> None:
         known = [*self.states, *map(sine, self.states), *map(cosine, self.states), *self.constants]
         known += [*self.reciprocals, *self.roots, *self.definitions]
+        known += self.arm.frames if self.arm else ()
+        for part in self.arm.parts if self.arm else ():
+            _need(not part.state or part.state in self.states, "a joint of the arm is no state")
+            _need(
+                self.dynamics.get(part.state, Poly()).variables <= self.inputs.keys(),
+                "a joint's rate is not an input",
+            )
+        _need(not self.arm or any(part.state for part in self.arm.parts), "the arm has no joint")
         for root in self.roots.values():
             _need(
                 len(root.parts) == 1 or (root.is_norm and bool(root.parts)), "a root is malformed"
@@ -265,17 +276,26 @@ class Model:
 
     def enclose(self, p: Poly, point: Mapping[str, Fraction | Interval]) -> Interval:
         """The value of p at a state. Raises ZeroDivisionError where it may be undefined."""
+        return Interval.of(p.evaluate(self.values([p], point)))
+
+    def values(
+        self, polys: Collection[Poly], point: Mapping[str, Fraction | Interval]
+    ) -> dict[str, Interval]:
+        """Of the variables that the polynomials need, at a state."""
         values = {name: Interval.of(value) for name, value in point.items()} | dict(self.constants)
-        for x in self.angles([p]):
+        for x in self.angles(polys):
             values[sine(x)], values[cosine(x)] = sin_cos(values[x])
-        needed = self.behind([p])
+        needed = self.behind(polys)
+        if self.arm and not needed.isdisjoint(frames := self.arm.frames):
+            poses = self.arm.poses(values)
+            values |= {name: poses[part][axis][3] for name, (part, axis) in frames.items()}
         for name, (kind, parts) in self.lifts.items():
             if name in needed:
                 value = lifting.enclosure(kind, [Interval.of(q.evaluate(values)) for q in parts])
                 values[name] = (
                     value.rounded(_BITS) if kind == lifting.NAME and value.radius else value
                 )
-        return Interval.of(p.evaluate(values))
+        return values
 
 
 def only_variables(p: Poly, allowed: Iterable[str], what: str) -> None:

@@ -97,7 +97,7 @@ class Algebra:
                         f"used here; {self._misplaced(its_kind)}"
                     )
             return scope.definitions[name]
-        kind = scope.kinds.get(name)
+        kind = STATE if name in scope.frames else scope.kinds.get(name)
         if kind in self._allowed:
             return Poly.variable(name)
         if kind:
@@ -107,6 +107,9 @@ class Algebra:
         usable = [
             n for n, k in scope.kinds.items() if k in (PARAMETER, DEFINITION) or k in self._allowed
         ]
+        if scope.frames and "." in name:
+            links = sorted({frame[:-2] for frame in scope.frames})
+            raise _Explained(f"the URDF has no link `{name[:-2]}`; {suggestion(name[:-2], links)}")
         known, declare = [*self._local, *usable, "pi"], "give it a value under `parameters`, or use"
         fix = hints.for_name(name, usable) or suggestion(name, known, declare)
         raise _Explained(f"unknown name {quoted(name)}; {fix}")

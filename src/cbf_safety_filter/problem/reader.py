@@ -15,6 +15,7 @@ from ..core.trigonometry import cosine, sine
 from ..specification import Problem, SynthesisOptions
 from . import barriers, document, hints, sizes, syntax, values
 from .algebra import Algebra
+from .arm.reader import ArmReader
 from .definitions import Definitions
 from .document import Node
 from .elimination import ASSUMED, SAFE
@@ -27,9 +28,14 @@ from .scope import DEFINITION, DISTURBANCE, INPUT, PARAMETER, POINT, STATE, Scop
 from .source import Source, quoted, suggestion
 
 _REQUIRED = {"states": "[x, v]", "dynamics": "{x: v, v: a}", "safe": "[-1 <= x <= 1]"}
+_NOT_WITH_AN_ARM = {
+    **dict.fromkeys(("states", "inputs", "dynamics"), "the URDF's joints move at their velocities"),
+    **dict.fromkeys(("disturbances", "assume"), "its joints stand still when they are told to"),
+    **dict.fromkeys(("barriers", "manoeuvre"), "its certified set is the whole safe set"),
+}
 KEYS = (
     *("name", "states", "inputs", "parameters", "disturbances", "points", "dynamics", "safe"),
-    *("define", "input_limits"),
+    *("define", "input_limits", "arm"),
     *("assume", "contains", "timing", "weights", "synthesis", "barriers", "manoeuvre"),
 )
 
@@ -38,21 +44,36 @@ def load_problem(path: str | os.PathLike[str]) -> Problem:
     """Read a problem file. Raises BadInput, naming the file, the line and the likely fix."""
     root = document.parse(Source.read(path))
     with root.blamed():
-        return _Reader(root).problem(default_name=Path(path).stem)
+        return _Reader(root, Path(path).parent).problem(default_name=Path(path).stem)
 
 
 class _Reader:
-    def __init__(self, root: Node) -> None:
+    def __init__(self, root: Node, folder: Path) -> None:
         _refuse_other_files(root)
         self._keys = root.fields(KEYS, "states: [x, v]", top=True)
         self._scope = Scope()
-        for key, example in _REQUIRED.items():
+        self._arm = None
+        if "arm" in self._keys:
+            for key in (key for key in _NOT_WITH_AN_ARM if key in self._keys):
+                raise self._keys[key].error(
+                    f"`{key}` cannot be given with `arm`: {_NOT_WITH_AN_ARM[key]}"
+                )
+            self._arm = ArmReader(self._keys["arm"], folder, self._scope)
+        for key, example in () if self._arm else _REQUIRED.items():
             if key not in self._keys or not self._keys[key].items():
                 node = self._keys.get(key, root)
                 raise node.error(f"`{key}` is missing or empty; add it, as in `{key}: {example}`")
 
     def problem(self, default_name: str) -> Problem:
         keys, scope, symbols = self._keys, self._scope, self._scope.symbols
+        arm = self._arm
+        if arm:
+            scope.frames = frozenset(arm.frames)
+            scope.kinds |= dict.fromkeys(arm.states, STATE) | {
+                f"{x}_velocity": INPUT for x in arm.states
+            }
+            if arm.has_points and "points" not in keys:
+                scope.kinds |= dict.fromkeys(("point_x", "point_y", "point_z"), POINT)
         self._declare("states", STATE, "states: [x, v]")
         self._declare("points", POINT, "points: [ox, oy]")
         written_inputs = self._declare("inputs", INPUT, "inputs: {u: [-1, 1]}")
@@ -66,6 +87,7 @@ class _Reader:
                 node, Algebra(scope), f"a value for `{name}`"
             )
         inputs = {n: values.input_limits(n, node, scope) for n, node in written_inputs.items()}
+        inputs = arm.speeds() if arm else inputs
         for name, node in written_disturbances.items():
             symbols.disturbances[name] = values.disturbance_range(name, node, scope)
         definitions = Definitions(written, scope)
@@ -73,6 +95,7 @@ class _Reader:
         if "input_limits" in keys:
             inputs, coupled = input_limits(keys["input_limits"], scope, inputs)
         safe, assume = self._said(SAFE), self._said(ASSUMED).relations
+        safe.relations[:0] = arm.relations() if arm else ()
         symbols.ranges = _ranges(inputs, [*safe.relations, *assume], scope.named(STATE))
         dynamics = self._dynamics()
         steered = [x for x, rate in dynamics.items() if rate.mentions(inputs)]
@@ -106,6 +129,7 @@ class _Reader:
             input_limits=coupled,
             aliases=symbols.aliases,
             written=tuple(symbols.written),
+            arm=arm.arm() if arm else None,
         )
         options = keys.get("synthesis")
         return Problem(
@@ -117,6 +141,7 @@ class _Reader:
             tuple(dict.fromkeys(symbols.stricter)),
             symbols.narrowed,
             stated,
+            tuple(arm.remarks) if arm else (),
         )
 
     def _entries(self, key: str, example: str, bare: bool = False) -> Iterable[tuple[Node, Node]]:
@@ -144,6 +169,8 @@ class _Reader:
     def _dynamics(self) -> dict[str, Poly]:
         scope, rates = self._scope, {}
         states, inputs = scope.named(STATE), scope.named(INPUT)
+        if self._arm:
+            return dict(zip(states, map(Poly.variable, inputs), strict=True))
         algebra = Algebra(scope, (STATE, INPUT, DISTURBANCE))
         for key, node in self._entries("dynamics", f"{states[0]}: <its time derivative>"):
             if (name := key.text("a state")) not in states:

@@ -25,6 +25,7 @@ class Scope:
     trees: dict[str, Tree] = field(default_factory=dict)  # of the definitions
     work_out: Callable[[list[str], bool], None] = lambda names, input_roots: None
     steered: frozenset[str] = frozenset()  # states with an input in their rate, and their sines
+    frames: frozenset[str] = frozenset()  # the positions of an arm's links, such as `tool0.z`
     symbols: Symbols = field(default_factory=Symbols)
 
     def named(self, kind: str) -> list[str]:
@@ -37,6 +38,7 @@ class Scope:
             angle = re.fullmatch(r"(?:sin|cos)\((.*)\)", name)
             name = angle[1] if angle and angle[1] in self.kinds else name
             kind = DISTURBANCE if name in symbols.disturbances else self.kinds.get(name)
+            kind = STATE if name in self.frames else kind
             if kind in (STATE, INPUT, DISTURBANCE, POINT):
                 found[kind] = name
         return found
@@ -48,4 +50,6 @@ class Scope:
             seen.add(name := left.pop())
             left |= syntax.names(self.trees[name]) - seen if name in self.trees else set()
         self.symbols.budget.spend(len(seen))
-        return {self.kinds[name] for name in seen if name in self.kinds}
+        return {self.kinds[name] for name in seen if name in self.kinds} | {
+            STATE for _ in seen & self.frames
+        }

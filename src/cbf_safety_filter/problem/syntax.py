@@ -28,7 +28,7 @@ NAME = re.compile(rf"(?!\d){_LETTER}+")
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _NUMBER = rf"(?:{_DIGITS}\.?(?:{_DIGITS})?|\.{_DIGITS})(?:[eE][-+{DASHES}]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"(?P<number>{_NUMBER})|(?P<name>{NAME.pattern})|(?P<raised>[{_SUPERSCRIPTS}]+)"
+    rf"(?P<number>{_NUMBER})|(?P<name>{NAME.pattern}(?:\.[xyz]\b)?)|(?P<raised>[{_SUPERSCRIPTS}]+)"
     r"|\*\*|[<>=!]=|=[<>]|//|\S"
 )
 _RAISED_POINT = re.compile(  # but not in x^2·3, 1.5·2 or 2·10^3, which can only be products

@@ -40,6 +40,7 @@ from .sampled import Sampled
 from .sensing import Sight, sight
 from .solvers import SOLVERS
 from .standing import Standing, can_stand
+from .still import Still
 from .union import Union
 
 _HAIR = 1e-9
@@ -86,13 +87,15 @@ class SafetyFilter:
         self.idle = self._channels.command(rest) if self._channels else rest
         """The command nearest to zero that the filter may send."""
         self._solver = SOLVERS[solver](len(model.inputs))
-        self._pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(certificate.pieces)]
+        own = () if certificate.stands else certificate.pieces
+        self._pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(own)]
         several = len(self._pieces) > 1 or certificate.pieces[0].slides
         self._union = Union(model, self._pieces) if several else None
         self._relations = Relations(model, certificate.pieces[0].inside)
         self.loop = Loop.of(model, self._pieces)
         self.can_stand = all(can_stand(piece, self._inputs) for piece in self._pieces)
         """Whether the command `idle` keeps the robot where it is."""
+        self._still = Still(model, self._inputs, self._solver, self.loop) if not own else None
         self._speeds = _return_speeds(return_speed, model)
         self._recoveries = [
             (Standing if self.can_stand else Recovery)(piece, self._inputs, self._solver, self.loop)
@@ -115,6 +118,7 @@ class SafetyFilter:
         """Forget the current piece, active rows and commands, as before a new run."""
         self._current, self._rest = -1, list[float]()
         self._sample: list[float] = []
+        self._points: np.ndarray | None = None  # for that sample; None once they have changed
         self._previous = self._inputs.rest
         self._sent: Span = [], []  # the least and the greatest command for that sample
         self._last: list[Sequence[int]] = [()] * len(self._pieces)
@@ -161,7 +165,8 @@ class SafetyFilter:
         """
         try:
             x = vector(x, self.model.states, "the state")
-            return self._choices(x, point_table(points, self.model.points))[0]
+            points = point_table(points, self.model.points)
+            return (self._still.at(x, points) if self._still else self._choices(x, points))[0]
         except (Unusable, ArithmeticError):
             return math.nan
 
@@ -185,9 +190,20 @@ class SafetyFilter:
         except (Unusable, ArithmeticError) as error:
             return f"the start cannot be judged: {error}"
         if barriers:
-            name = textwrap.shorten(str(piece.piece.barriers[barriers[0]]), 60)
+            name = textwrap.shorten(self.barrier_name(piece, barriers[0]), 60)
             return f"the state is too near the edge of the barrier `{name}` for a start"
         return start.seen_late(points, late)
+
+    def barrier_name(self, piece: int, number: int) -> str:
+        """In words, for an entry of a result's `active`."""
+        if self._still:
+            return self._still.name(number)
+        return str(self.certificate.pieces[piece].barriers[number])
+
+    def spheres(self, x: Any) -> np.ndarray:
+        """The cover of an arm at a state, as lines of x, y, z and a radius. Empty without an arm."""
+        body = self._still.body if self._still else None
+        return body.spheres(vector(x, self.model.states, "the state")) if body else np.empty((0, 4))
 
     def late_points(
         self, x: Any, points: Any, commands: Any = None, seconds: float | None = None
@@ -207,12 +223,13 @@ class SafetyFilter:
         """`margin`, up to rounding, for states of shape (N, n). A sliding set may get less."""
         states = table(states, self.model.states, "the states")
         points = point_table(points, self.model.points)
-        return (self._union or self._pieces[0]).margins(states, points)
+        return (self._still or self._union or self._pieces[0]).margins(states, points)
 
     def safety(self, states: Any, points: Any = None) -> np.ndarray:
         """The lowest safe relation, >= 0 on the safe set, for states of shape (N, n)."""
         states = table(states, self.model.states, "the states")
-        return self._relations.safety(states, point_table(points, self.model.points))
+        safety = self._still.margins if self._still else self._relations.safety
+        return safety(states, point_table(points, self.model.points))
 
     def _choices(self, x: list[float], points: np.ndarray | None) -> tuple[float, list[Place]]:
         if self._union:
@@ -222,7 +239,7 @@ class SafetyFilter:
 
     def _shortfalls(
         self, x: Any, points: Any, commands: Any, seconds: float | None, staying: bool = False
-    ) -> tuple[list[int], np.ndarray, FloatPiece]:
+    ) -> tuple[list[int], np.ndarray, int]:
         """In the piece in use if that holds the state, or if `staying`; otherwise in the best."""
         x, points = (
             vector(x, self.model.states, "the state"),
@@ -231,6 +248,8 @@ class SafetyFilter:
         if (commands := self._commands(commands)) is not None and self._channels:
             commands = self._channels.of(commands)
         waiting = commands, self.loop.latency if seconds is None else seconds, self.loop.share
+        if self._still:
+            return *self._still.shortfalls(x, points, *waiting[:2]), 0
         if staying and self._current >= 0:
             places = [self._pieces[self._current].at(x + self._rest, points)]
         else:
@@ -238,7 +257,7 @@ class SafetyFilter:
         if self._is_current(places[0]):
             del places[1:]
         with np.errstate(all="ignore"):
-            found = [(*start.shortfalls(p[1], p[4], points, *waiting), p[1]) for p in places]
+            found = [(*start.shortfalls(p[1], p[4], points, *waiting), p[1].index) for p in places]
         return min(found, key=lambda one: (len(one[0]), one[1].sum()))
 
     def _commands(self, commands: Any) -> np.ndarray | None:
@@ -255,6 +274,8 @@ class SafetyFilter:
         points: np.ndarray | None,
         recovering: bool = False,
     ) -> Result:
+        if self._still:
+            return self._standing(self._still, x, nominal, points, recovering)
         margin, places = self._choices(x, points)
         place, recovery, tested = places[0], None, False
         if margin >= 0 and not recovering:
@@ -276,10 +297,42 @@ class SafetyFilter:
             return self._fault("no input could be confirmed against the rows", margin)
         is_start = not tested and not self._is_current(place)
         self._current, self._rest = place[1].index, place[4][len(x) :]
-        u, barriers, route = choice
-        self._previous = u
+        self._previous = u = choice[0]
         if self._guarded:
             self._remember(x, u)
+        return self._result(choice, nominal, margin, recovery, is_start)
+
+    def _standing(
+        self,
+        still: Still,
+        x: list[float],
+        nominal: list[float],
+        points: np.ndarray | None,
+        recovering: bool,
+    ) -> Result:
+        if x != self._sample:
+            self._sample, self._points = x, None if points is None else points.copy()
+        elif points is not None and not np.array_equal(points, self._points):  # type: ignore[arg-type]
+            self._points = None
+        unchecked = points is not None and self._points is None
+        sample, recovery = still.at(x, points, self.loop.age * unchecked), None
+        if sample.margin < 0 or recovering:
+            choice = still.recovered(sample, nominal, self._speeds)
+            recovery = _OUTSIDE if sample.margin < 0 else _AS_IF_OUTSIDE
+        else:
+            choice = still.answer(sample, nominal, unchecked)
+        is_start, self._current = self._current < 0, 0
+        return self._result(choice, nominal, sample.margin, recovery, is_start)
+
+    def _result(
+        self,
+        choice: Choice,
+        nominal: list[float],
+        margin: float,
+        recovery: tuple[Status, str] | None,
+        is_start: bool,
+    ) -> Result:
+        u, barriers, route = choice
         status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
         clipped = not reason and u != nominal and not self._inputs.hold(nominal)
         if clipped or (self._inputs.coupled and not barriers and (status, reason) == _BY_A_ROW):

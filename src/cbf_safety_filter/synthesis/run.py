@@ -16,7 +16,7 @@ from ..specification import Problem
 from ..verification import Progress
 from . import auto, rooms
 from .diagnosis import diagnosis, refuse_the_doomed, refuse_the_impossible
-from .methods import BY_NAME
+from .methods import BY_NAME, still
 from .search import Impossible, NotApplicable, Search
 
 BUDGET = 50.0  # seconds, once something has been proved
@@ -34,6 +34,8 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
     doomed: Sequence[Mapping[str, Fraction]] = ()
     try:
         with end.enforced():
+            if still.suits(problem) and (outcome := still.run(problem.model, end)):
+                return replace(outcome, method=still.NAME)
             refuse_the_impossible(problem.model)
             search = Search(problem, options.timeout or BUDGET, end, progress)
             _run(search)

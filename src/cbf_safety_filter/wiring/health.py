@@ -31,10 +31,7 @@ class Health:
 
     def __init__(self, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
-        self._barriers = [
-            [f"{i}: {textwrap.shorten(str(b), 80)}" for i, b in enumerate(piece.barriers)]
-            for piece in supervisor.shield.certificate.pieces
-        ]
+        self._names: dict[tuple[int, int], str] = {}
         self._seconds: deque[float] = deque(maxlen=_WINDOW)
         self._changed: deque[bool] = deque(maxlen=_WINDOW)
         self._faults, self._last_fault, self._in_fault = 0, "", True
@@ -84,7 +81,7 @@ class Health:
             "guarantee": f"void: {latest.void}" if latest.void else holds,
             "margin": f"{latest.margin:.6g}",
             "piece": str(latest.piece),
-            "active barriers": "; ".join(self._barriers[latest.piece][i] for i in latest.active),
+            "active barriers": "; ".join(self._barrier(latest.piece, i) for i in latest.active),
             "share of commands changed": f"{sum(self._changed) / max(len(self._changed), 1):.3f}",
             "median step time (ms)": f"{seconds[len(seconds) // 2] * 1e3:.3f}",
             "longest step time (ms)": f"{seconds[-1] * 1e3:.3f}",
@@ -94,6 +91,12 @@ class Health:
         for channel in supervisor.channels:
             values[f"age of {channel.topic} (s)"] = f"{channel.age(now):.3f}"
         return values
+
+    def _barrier(self, piece: int, number: int) -> str:
+        if (piece, number) not in self._names:
+            name = self._supervisor.shield.barrier_name(piece, number)
+            self._names[piece, number] = f"{number}: {textwrap.shorten(name, 80)}"
+        return self._names[piece, number]
 
 
 def guaranteed(decision: Decision) -> bool:

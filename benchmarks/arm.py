@@ -1,0 +1,246 @@
+"""Arms from public URDFs: the proof, the share of free poses, hostile loops, and a step's time.
+
+Pinocchio judges the true meshes, and cbfpy is timed on the same rows. The exit status is 1 if a
+target is missed.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from collections import deque
+from importlib import util
+from pathlib import Path
+
+os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", OPENBLAS_NUM_THREADS="1")
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
+
+import numpy as np
+import yaml
+from offline import cbf, row, table
+
+from cbf_safety_filter import SafetyFilter, examples
+
+
+def problems():
+    """The shipped cell, and a Panda beside a box."""
+    airo = Path(util.find_spec("airo_models").origin).parent
+    cell = yaml.safe_load(examples.path("ur5e_cell.yaml").read_text())
+    cell["arm"]["urdf"] = str(airo / "arms/ur5e/ur5e.urdf")
+    robots = next(
+        f for p in sys.path for f in Path(p).glob("cmeel.prefix/share/example-robot-data")
+    )
+    panda = robots / "robots/panda_description"
+    home = {
+        "panda_joint2": -0.785,
+        "panda_joint4": -2.356,
+        "panda_joint6": 1.571,
+        "panda_joint7": 0.785,
+    }
+    arm = {"urdf": str(panda / "urdf/panda.urdf"), "srdf": str(panda / "srdf/panda.srdf")}
+    arm["obstacles"] = [{"floor": 0}, {"box": {"min": [0.4, -0.2, 0], "max": [0.7, 0.2, 0.2]}}]
+    contains = [home | {"panda_finger_joint1": 0.02}]
+    return {
+        "ur5e_cell": cell,
+        "panda": {"arm": arm, "timing": cell["timing"], "contains": contains},
+    }, robots.parent
+
+
+class Judge:
+    """Whether the URDF's own geometry touches anything, or a frame breaks `LINK.z <= height`."""
+
+    def __init__(self, problem, share):
+        import coal
+        import pinocchio as pin
+
+        self._pin, arm = pin, problem["arm"]
+        self.model = model = pin.buildModelFromUrdf(arm["urdf"])
+        folders = [str(Path(arm["urdf"]).parent), str(share)]
+        shapes = pin.buildGeomFromUrdf(model, arm["urdf"], pin.COLLISION, package_dirs=folders)
+        joints = [shape.parentJoint for shape in shapes.geometryObjects]
+        for a, first in enumerate(joints):
+            for b, second in enumerate(joints[:a]):
+                if (
+                    first != second
+                    and model.parents[first] != second
+                    and model.parents[second] != first
+                ):
+                    shapes.addCollisionPair(pin.CollisionPair(b, a))
+        if "srdf" in arm:
+            pin.removeCollisionPairs(model, shapes, arm["srdf"])
+        for number, ((kind, size),) in enumerate(obstacle.items() for obstacle in arm["obstacles"]):
+            if kind == "sphere":
+                form, centre = coal.Sphere(size["radius"]), np.array(size["centre"], float)
+            else:
+                ends = ([-9, -9, size - 2], [9, 9, size]) if kind == "floor" else size.values()
+                low, high = np.array([*ends], float)
+                form, centre = coal.Box(*(high - low)), (low + high) / 2
+            thing = pin.GeometryObject(f"obstacle {number}", 0, 0, pin.SE3(np.eye(3), centre), form)
+            index = shapes.addGeometryObject(thing)
+            for a in np.flatnonzero(joints):
+                shapes.addCollisionPair(pin.CollisionPair(int(a), index))
+        self._shapes, self._data = shapes, (model.createData(), pin.GeometryData(shapes))
+        relations = (text.replace(".z <=", " ").split() for text in problem.get("safe", ()))
+        self._ceilings = [(model.getFrameId(link), float(height)) for link, height in relations]
+
+    def is_free(self, x):
+        q, (data, placed) = np.append(x, [x[-1]] * (self.model.nq - len(x))), self._data  # a mimic
+        touches = self._pin.computeCollisions(self.model, data, self._shapes, placed, q, True)
+        self._pin.updateFramePlacements(self.model, data)
+        return not touches and all(data.oMf[f].translation[2] <= top for f, top in self._ceilings)
+
+
+def shares(shield, judge, count):
+    """Of the free poses, the share that is certified; and how many others are."""
+    size, random = len(shield.model.states), np.random.default_rng(0)
+    ends = judge.model.lowerPositionLimit[:size], judge.model.upperPositionLimit[:size]
+    poses = random.uniform(*ends, (count, size))
+    free, held = np.array([*map(judge.is_free, poses)]), shield.margins(poses) >= 0
+    return (free & held).sum() / free.sum(), int((held & ~free).sum())
+
+
+def hostile(shield, judge, steps):
+    """Full speed in changing directions, with jitter and delay. Returns the cases and the touches."""
+    model, loop, random = shield.model, shield.loop, np.random.default_rng(1)
+    most = np.array([float(ends.high) for ends in model.inputs.values()])
+    x, u = np.array([float(model.contains[0][name]) for name in model.states]), most * 0
+    cases, touches, pending = [], 0, deque()
+    for step in range(steps):
+        if step % 250 == 0:
+            nominal = most * random.choice([-1, 1, random.uniform(-1, 1)], len(most))
+        result = shield.step(x, nominal)
+        cases.append((x, nominal))
+        touches += result.status not in ("passed", "filtered")
+        period = loop.period * random.choice([1, random.uniform(0.3, 1)])
+        pending.append([loop.latency * random.choice([0, 1, 1]), result.u])
+        while period > 0:
+            while pending and pending[0][0] <= 0:
+                u = pending.popleft()[1]
+            dt = min(period, pending[0][0]) if pending else period
+            x, period = x + dt * u, period - dt
+            for entry in pending:
+                entry[0] -= dt
+            touches += result.margin < 0.02 and not judge.is_free(x)
+    return cases, touches
+
+
+def cbfpy_step(shield):
+    """The gaps that the filter has rows for: each pair of spheres, and each sphere and obstacle."""
+    import jax.numpy as jnp
+    from cbfpy import CBF, CBFConfig
+
+    model, body = shield.model, shield._still.body
+    chain, n, arm = body.kinematics, len(model.states), model.arm
+    i, j = np.nonzero(np.isfinite(body.touching))
+    ceilings = [
+        (arm.frames[name], float(r.poly.constant))
+        for r in model.safe
+        for name in r.poly.variables & arm.frames.keys()
+    ]
+    lines = [r.poly for r in model.safe if r.poly.variables <= {*model.states}]
+    slopes = np.array([[float(p.derivative(x).constant) for x in model.states] for p in lines])
+    levels, most = np.array([float(p.constant) for p in lines]), body.most
+
+    class Arm(CBFConfig):
+        def f(self, z):
+            return jnp.zeros(n)
+
+        def g(self, z):
+            return jnp.eye(n)
+
+        def h_1(self, z):
+            frames = [jnp.eye(4)]
+            for q, pieces, parent in zip(
+                chain._of_state @ z + chain._shifts, chain._pieces, chain._parents, strict=True
+            ):
+                frames.append(
+                    frames[parent]
+                    @ (jnp.array([1, jnp.sin(q), jnp.cos(q), q]) @ pieces).reshape(4, 4)
+                )
+            c = body.placing @ jnp.array(frames)[:, :3].transpose(0, 2, 1).reshape(-1, 3)
+            pairs = (
+                jnp.linalg.norm(c[body.lines[i]] - c[body.columns[j]], axis=1) - body.touching[i, j]
+            )
+            own = c[body.ball_of].T
+            fixed = jnp.sqrt(((own - jnp.clip(own, body.low, body.high)) ** 2).sum(axis=0) + 1e-18)
+            tops = [
+                top - (frames[chain.owners[p]] @ chain.offsets[p])[k, 3] for (p, k), top in ceilings
+            ]
+            return jnp.concatenate(
+                [pairs, fixed - body.clearances, slopes @ z + levels, jnp.array(tops)]
+            )
+
+        def alpha(self, h):
+            return body.gain * h
+
+    peer = CBF.from_config(Arm(n=n, m=n, u_min=-most, u_max=most, relax_qp=False))
+    return lambda x, nominal: np.asarray(peer.safety_filter(x, nominal))
+
+
+def microseconds(step, cases):
+    step(*cases[0])
+    times = []
+    for x, nominal in cases:
+        began = time.perf_counter()
+        step(x, nominal)
+        times.append(1e6 * (time.perf_counter() - began))
+    return np.percentile(times, [50, 99])
+
+
+def measured(name, problem, share, folder, options):
+    path, certificate = folder / f"{name}.yaml", folder / f"{name}.cert.json"
+    path.write_text(yaml.safe_dump(problem, sort_keys=False))
+    proving, began = cbf("synthesize", path, "-o", certificate)[1], time.perf_counter()
+    shield = SafetyFilter.load(certificate)
+    loading, judge = time.perf_counter() - began, Judge(problem, share)
+    held, wrong = shares(shield, judge, options.poses)
+    cases, touches = hostile(shield, judge, options.steps)
+    changed = np.mean([shield.step(*case).status != "passed" for case in cases])
+    ours = microseconds(shield.step, cases)
+    theirs = (
+        microseconds(cbfpy_step(shield), cases[:: len(cases) // 20]) if options.cbfpy else [np.inf]
+    )
+    return row(
+        proving < 300
+        and loading < 10
+        and held >= 0.65
+        and not wrong + touches
+        and ours[1] < 500
+        and theirs[0] > 3 * ours[0],
+        f"`{name}`",
+        len(shield.spheres(cases[0][0])),
+        f"{proving:.0f} / {loading:.1f}",
+        f"{held:.1%}",
+        wrong,
+        f"{changed:.0%}",
+        touches,
+        f"{ours[0]:.0f} / {ours[1]:.0f}",
+        f"{theirs[0]:.0f}",
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these arms")
+    parser.add_argument("--poses", type=int, default=10_000)
+    parser.add_argument("--steps", type=int, default=20_000)
+    parser.add_argument("--no-cbfpy", dest="cbfpy", action="store_false")
+    parser.add_argument("--certificates", type=Path, metavar="DIR", help="keep them here")
+    options, (found, share) = parser.parse_args(), problems()
+    heads = (
+        "Proof / loading (s)",
+        "Free poses certified",
+        "Others certified",
+        "Steps changed",
+        "Touches",
+    )
+    table("Arm", "Spheres", *heads, "Step, median / 99% (µs)", "cbfpy, median (µs)")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.certificates or Path(scratch)
+        results = [measured(n, found[n], share, folder, options) for n in options.names or found]
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The key `arm`: states, inputs, limits and a body, from a URDF."""

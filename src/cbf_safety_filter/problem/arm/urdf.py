@@ -1,0 +1,220 @@
+"""The links and joints of a URDF, and the pairs that an SRDF leaves out. Mistakes are BadInput."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from urllib.parse import unquote
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+from xml.parsers import expat
+
+from ...core import limits
+from ...core.arm import Vector
+from ...core.errors import BadInput
+from ..source import suggestion
+
+MOVING = ("revolute", "continuous", "prismatic")
+_BYTES, _LINKS = 20_000_000, 200
+_NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,3})?")
+_SIZES = {"box": ("size",), "cylinder": ("radius", "length"), "sphere": ("radius",)}
+_SIZES["capsule"] = _SIZES["cylinder"]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`sizes` are a box's sides, a radius and any length, or a mesh's scale."""
+
+    kind: str
+    position: Vector
+    angles: Vector
+    sizes: Vector
+    file: Path | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """With the joint to its parent. `mimics` is another joint, a factor and an offset."""
+
+    name: str
+    shapes: tuple[Shape, ...]
+    has_visual: bool
+    parent: str = ""
+    joint: str = ""
+    kind: str = "fixed"
+    position: Vector = (Fraction(0),) * 3
+    angles: Vector = (Fraction(0),) * 3
+    axis: Vector = (Fraction(1), Fraction(0), Fraction(0))
+    ends: tuple[Fraction, Fraction] | None = None
+    speed: Fraction | None = None
+    mimics: tuple[str, Fraction, Fraction] | None = None
+
+
+def read(path: Path, packages: Mapping[str, Path]) -> tuple[list[Link], list[str]]:
+    """The links, each after its parent; and the joints' names in the file's order."""
+    root = _root(path)
+    if path.suffix == ".xacro" or any(
+        "xacro" in e.tag or "${" in "".join(e.attrib.values()) for e in root.iter()
+    ):
+        raise BadInput(
+            f"{path} is a xacro file; run `xacro {path.name} > robot.urdf`, and name that"
+        )
+    own = {_text(e, "name", "a link"): e for e in root.findall("link")}
+    limits.at_most(len(own), _LINKS, "the number of links")
+    joints: dict[str, Element] = {}
+    for joint in root.findall("joint"):
+        what = f"the joint `{_text(joint, 'name', 'a joint')}`"
+        for end in ("parent", "child"):
+            if (name := _text(joint.find(end), "link", f"the {end} of {what}")) not in own:
+                raise BadInput(
+                    f"{what} names the unknown link `{name}`; {suggestion(name, list(own))}"
+                )
+        if joints.setdefault(name, joint) is not joint:
+            raise BadInput(f"the link `{name}` has two parents")
+    names = [_text(joint, "name", "") for joint in joints.values()]
+    if len(own) < len(root.findall("link")) or len({*names}) < len(names):
+        raise BadInput(f"{path} gives one name to two links, or to two joints")
+    ordered = [name for name in own if name not in joints]
+    if len(ordered) != 1:
+        raise BadInput(f"{path} must have one root link, but has {', '.join(ordered) or 'none'}")
+    for parent in ordered:
+        ordered += [
+            n for n, joint in joints.items() if _text(joint.find("parent"), "link", "") == parent
+        ]
+    if len(ordered) < len(own):
+        raise BadInput(f"the link `{min(own.keys() - {*ordered})}` is in a loop")
+    return [_link(own[name], joints.get(name), path, packages) for name in ordered], names
+
+
+def disabled_pairs(path: Path) -> list[tuple[str, str]]:
+    entries = _root(path).findall("disable_collisions")
+    return [(_text(e, "link1", "a pair"), _text(e, "link2", "a pair")) for e in entries]
+
+
+def located(text: str, beside: Path, packages: Mapping[str, Path], what: str) -> Path:
+    """A path, a file:// one or a package:// one."""
+    if not (found := re.fullmatch("(?:package|model)://([^/]+)/(.*)", text)):
+        path = beside / os.path.expanduser(
+            unquote(text[7:]) if text.startswith("file://") else text
+        )
+        if os.path.isfile(path):
+            return path
+        raise BadInput(f"{what} `{text}` is missing: there is no {path}")
+    package, rest = found.groups()
+    for folder in [packages[package]] if package in packages else _folders(package, beside):
+        if os.path.isfile(folder / rest):
+            return folder / rest
+    raise BadInput(
+        f"{what} `{text}` is missing; source its workspace, or give `packages: {{{package}: FOLDER}}`"
+    )
+
+
+def _folders(package: str, beside: Path) -> Iterator[Path]:
+    """Around the file, and then where ROS would look."""
+    above = [beside.resolve(), *beside.resolve().parents]
+    yield from (folder if folder.name == package else folder / package for folder in above)
+    for variable, within in (("AMENT_PREFIX_PATH", "share"), ("ROS_PACKAGE_PATH", "")):
+        prefixes = filter(None, os.environ.get(variable, "").split(os.pathsep))
+        yield from (Path(prefix, within, package) for prefix in prefixes)
+    yield from (folder for folder in above if (folder / "package.xml").exists())
+
+
+def _root(path: Path) -> Element:
+    limits.at_most(path.stat().st_size, _BYTES, f"the size of {path}")
+    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate()  # prefixes go undeclared
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    try:
+        parser.Parse(path.read_bytes().lstrip(), True)
+    except (expat.ExpatError, OSError, LookupError, ValueError) as error:
+        raise BadInput(f"{path} cannot be read as XML ({error})") from None
+    root = builder.close()
+    if root.tag != "robot":
+        raise BadInput(f"{path} has no <robot> at its top")
+    return root
+
+
+def _link(link: Element, joint: Element | None, path: Path, packages: Mapping[str, Path]) -> Link:
+    name = _text(link, "name", "")
+    shapes = tuple(
+        _shape(e, f"the link `{name}`", path, packages) for e in link.findall("collision")
+    )
+    has_visual = link.find("visual") is not None
+    if joint is None:
+        return Link(name, shapes, has_visual)
+    what = f"the joint `{joint.get('name')}`"
+    if (kind := _text(joint, "type", what)) not in (*MOVING, "fixed"):
+        raise BadInput(f"{what} is {kind}; only {', '.join(MOVING)} and fixed joints are covered")
+    axis, limit, mimic = (
+        _numbers(joint.find("axis"), "xyz", what, "1 0 0"),
+        joint.find("limit"),
+        joint.find("mimic"),
+    )
+    if not (largest := max(map(abs, axis))) and kind != "fixed":
+        raise BadInput(f"{what} has no axis")
+    ends = None
+    if kind in ("revolute", "prismatic"):
+        ends = _numbers(limit, "lower", what, "0")[0], _numbers(limit, "upper", what, "0")[0]
+    mimics = None
+    if mimic is not None and kind != "fixed":
+        factor, offset = (
+            _numbers(mimic, "multiplier", what, "1"),
+            _numbers(mimic, "offset", what, "0"),
+        )
+        mimics = _text(mimic, "joint", what), factor[0], offset[0]
+    return Link(
+        name,
+        shapes,
+        has_visual,
+        _text(joint.find("parent"), "link", what),
+        _text(joint, "name", what),
+        kind,
+        *_origin(joint, what),
+        tuple(a / largest for a in axis) if largest else Link.axis,
+        ends,
+        _numbers(limit, "velocity", what, "0")[0] or None,
+        mimics,
+    )
+
+
+def _shape(collision: Element, what: str, path: Path, packages: Mapping[str, Path]) -> Shape:
+    if (form := collision.find("geometry/*")) is None or form.tag not in (*_SIZES, "mesh"):
+        raise BadInput(f"{what} has a <collision> without a box, cylinder, capsule, sphere or mesh")
+    if form.tag == "mesh":
+        file = located(
+            _text(form, "filename", what), path.parent, packages, f"for {what}, the mesh"
+        )
+        return Shape(
+            "mesh", *_origin(collision, what), _numbers(form, "scale", what, "1 1 1"), file
+        )
+    sizes = tuple(
+        n
+        for key in _SIZES[form.tag]
+        for n in _numbers(form, key, what, "0 0 0" if key == "size" else "0")
+    )
+    if min(sizes) < 0 or not max(sizes):
+        raise BadInput(f"{what} has a {form.tag} without a size")
+    return Shape(form.tag, *_origin(collision, what), sizes)
+
+
+def _origin(owner: Element, what: str) -> tuple[Vector, Vector]:
+    origin = owner.find("origin")
+    return _numbers(origin, "xyz", what, "0 0 0"), _numbers(origin, "rpy", what, "0 0 0")
+
+
+def _numbers(element: Element | None, key: str, what: str, default: str) -> Vector:
+    words = (text := default if element is None else element.get(key, default)).split()
+    if len(words) != len(default.split()) or not all(
+        _NUMBER.fullmatch(w) and abs(float(w)) < 1e30 for w in words
+    ):
+        raise BadInput(f'{what} has `{key}="{text:.60}"`, which is not like `{default}`')
+    return tuple(round(Fraction(word), 30) for word in words)
+
+
+def _text(element: Element | None, key: str, what: str) -> str:
+    if element is None or not (text := element.get(key, "").strip()) or not text.isprintable():
+        raise BadInput(f"{what} has no `{key}`")
+    return text

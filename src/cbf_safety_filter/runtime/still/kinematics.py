@@ -1,0 +1,153 @@
+"""Where the points of an arm are, how they move, and how fast that can change.
+
+For joints j and k on the way to a point, with j the nearer to the root, the point's second derivative
+by the two is at most its `lever` about k: its greatest distance from that axis, or 1 if k slides.
+It is 0 if j slides.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...core import still
+from ...core.arm import Arm, Part
+from ...core.model import Model
+
+_SHORTEST = 1e-12  # lever, so that a joint on the way never has none
+_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)[None]).reshape(9, 3)  # from an outer product
+_HAT = np.zeros((6, 3, 4))  # from a twist (turn, shift), to the rate of a transform
+_HAT[:3, :, :3], _HAT[3:, :, 3] = _CROSS.reshape(3, 3, 3).transpose(0, 2, 1), np.eye(3)
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Line by line, and quicker than numpy's."""
+    return np.asarray((a[:, :, None] * b[:, None]).reshape(-1, 9).dot(_CROSS))
+
+
+def _floats(values: object) -> np.ndarray:
+    return np.array(values, dtype=float)
+
+
+class Kinematics:
+    """Frame 0 is the world, and frame j + 1 the part after the moving joint j.
+
+    Each part is fixed in one of those: `owners` says which, and `offsets` where.
+    """
+
+    def __init__(self, model: Model, arm: Arm) -> None:
+        self.owners: list[int] = []
+        self.offsets: list[np.ndarray] = []
+        moving, pieces, self._parents, origins = list[Part](), [], list[int](), []
+        for part in arm.parts:
+            origin, owner = np.eye(4), 0 if part.parent is None else self.owners[part.parent]
+            origin[:3, :3] = Rotation.from_euler("xyz", _floats(part.angles)).as_matrix()
+            origin[:3, 3] = _floats(part.position)
+            origin = origin if part.parent is None else self.offsets[part.parent] @ origin
+            own = origin @ _motions(part)
+            if part.state:
+                moving.append(part)
+                pieces.append(own.reshape(4, 16))
+                origins.append(origin[:3, 3])
+                self._parents.append(owner)
+            self.owners.append(len(moving) if part.state else owner)
+            held = np.tensordot(_weights(_floats([part.offset]))[0], own, 1)
+            self.offsets.append(np.eye(4) if part.state else held)
+        self.count, self._pieces, self._origins = len(moving), np.array(pieces), origins
+        axes = _floats([part.axis for part in moving])
+        self._axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        self._turns = _floats([not part.slides for part in moving])[:, None]
+        self._of_state = _floats(
+            [[p.factor * (p.state == x) for x in model.states] for p in moving]
+        )
+        self._shifts = _floats([part.offset for part in moving])
+        rates = [
+            [model.dynamics[x].derivative(u).constant for u in model.inputs] for x in model.states
+        ]
+        self.of_input = self._of_state @ _floats(rates)
+        """From the inputs to the joints' speeds."""
+        self._travels = [
+            float((still.travel(model, p.state) * p.factor + p.offset).magnitude)
+            if p.slides
+            else 0.0
+            for p in moving
+        ]
+        self.lines = np.zeros((self.count + 1, self.count))
+        """For each frame, 1 for the joints that move it."""
+        for j, parent in enumerate(self._parents):
+            self.lines[j + 1] = self.lines[parent]
+            self.lines[j + 1, j] = 1.0
+
+    def frames(self, x: np.ndarray) -> np.ndarray:
+        """Of shape (frames, 4, 4)."""
+        local = (_weights(self._of_state.dot(x) + self._shifts)[:, None] @ self._pieces).reshape(
+            -1, 4, 4
+        )
+        found = [_WORLD]
+        for parent, own in zip(self._parents, local, strict=True):
+            found.append(found[parent].dot(own))
+        return np.array(found)
+
+    def twists(self, frames: np.ndarray) -> np.ndarray:
+        """For each joint, (w, v): at unit speed it moves a point p at w x p + v."""
+        axes = (frames[1:, :3, :3] @ self._axes[:, :, None])[:, :, 0]
+        turns = axes * self._turns
+        return np.concatenate([turns, cross(frames[1:, :3, 3], turns) + (axes - turns)], axis=1)
+
+    def rates(self, frames: np.ndarray, twists: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """Of the frames' first three lines."""
+        own = (self.lines * self.of_input.dot(u)).dot(twists)
+        return np.asarray(own.dot(_HAT.reshape(6, 12)).reshape(-1, 3, 4) @ frames)
+
+    def placing(self, owners: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The matrix for `placed`, of points that are fixed in those frames."""
+        matrix = np.zeros((len(places), self.count + 1, 4))
+        matrix[np.arange(len(places)), owners] = np.pad(places, ((0, 0), (0, 1)), constant_values=1)
+        return matrix.reshape(len(places), 4 * (self.count + 1))
+
+    def levers(self, frame: int, places: np.ndarray, ages: np.ndarray) -> np.ndarray:
+        """Of some points in a frame, for each joint. A sliding one may be `ages` past its travel."""
+        found, further = np.zeros(self.count), 0.0
+        while frame:
+            j = frame - 1
+            across = np.linalg.norm(np.cross(places, self._axes[j]), axis=1).max(initial=0.0)
+            found[j] = across + further + _SHORTEST if self._turns[j, 0] else 1.0
+            further += np.linalg.norm(places, axis=1).max(initial=0.0)
+            further += 0.0 if self._turns[j, 0] else self._travels[j] + ages[j]
+            frame, places = self._parents[j], self._origins[j][None]
+        return found
+
+    def bends(self, levers: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """By how much each joint's effect on the points can change, if the joints move so far.
+
+        Only the joints with a lever count.
+        """
+        j = np.arange(self.count)
+        first, last = np.minimum.outer(j, j), np.maximum.outer(j, j)
+        counts = self.lines[last + 1, first] * (self._turns[first, 0] * (levers[first] > 0))
+        return np.asarray((counts * levers[last]).dot(moves))
+
+
+def placed(placing: np.ndarray, frames: np.ndarray) -> np.ndarray:
+    """The points in the world; or, given the frames' rates, their velocities."""
+    return np.asarray(placing.dot(frames[:, :3].transpose(0, 2, 1).reshape(-1, 3)))
+
+
+_WORLD = np.eye(4)
+
+
+def _weights(q: np.ndarray) -> np.ndarray:
+    return np.array([q * 0 + 1, np.sin(q), np.cos(q), q]).T
+
+
+def _motions(part: Part) -> np.ndarray:
+    """The four matrices whose sum, by `_weights`, is the joint's transform."""
+    found, axis = np.zeros((4, 4, 4)), _floats(part.axis) / np.linalg.norm(_floats(part.axis))
+    found[0] = np.eye(4)
+    if part.slides:
+        found[3, :3, 3] = axis
+    else:
+        found[0, :3, :3] = np.outer(axis, axis)
+        found[1, :3, :3] = np.cross(np.eye(3), axis)
+        found[2, :3, :3] = np.eye(3) - np.outer(axis, axis)
+    return found
