@@ -34,12 +34,13 @@ EXTRAS = {
     "ros-jazzy": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
     "daqp": ["daqp>=0.4.1"],
     "mujoco": [f"mujoco>=3; {HAS_MUJOCO_WHEELS}"],
-    "bench": ["cbfpy"],
+    "arm": ["numba>=0.60", "pycollada>=0.8", "trimesh>=4"],
+    "bench": ["cbfpy", "example-robot-data", "pin"],
     "test": ["pytest"],  # also tells `colcon test` to use pytest
 }
 EXTRAS["dev"] = [
-    *(need for extra in ("offline", "replay", "daqp", "mujoco") for need in EXTRAS[extra]),
-    *("import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
+    *(need for extra in ("offline", "replay", "daqp", "mujoco", "arm") for need in EXTRAS[extra]),
+    *("airo-models", "import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
 ]
 
 setup(

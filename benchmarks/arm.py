@@ -10,12 +10,13 @@ import sys
 import tempfile
 import time
 from collections import deque
-from importlib import util
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "examples"))
 os.environ.update(JAX_ENABLE_X64="1", JAX_PLATFORMS="cpu", OPENBLAS_NUM_THREADS="1")
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
 
+import mujoco_arm
 import numpy as np
 import yaml
 from offline import cbf, row, table
@@ -25,9 +26,8 @@ from cbf_safety_filter import SafetyFilter, examples
 
 def problems():
     """The shipped cell, and a Panda beside a box."""
-    airo = Path(util.find_spec("airo_models").origin).parent
     cell = yaml.safe_load(examples.path("ur5e_cell.yaml").read_text())
-    cell["arm"]["urdf"] = str(airo / "arms/ur5e/ur5e.urdf")
+    cell["arm"]["urdf"] = str(mujoco_arm.URDF)
     robots = next(
         f for p in sys.path for f in Path(p).glob("cmeel.prefix/share/example-robot-data")
     )
@@ -130,17 +130,23 @@ def cbfpy_step(shield):
     import jax.numpy as jnp
     from cbfpy import CBF, CBFConfig
 
-    model, body = shield.model, shield._still.body
-    chain, n, arm = body.kinematics, len(model.states), model.arm
-    i, j = np.nonzero(np.isfinite(body.touching))
+    model, t, n, arm = shield.model, shield.body.tables, len(shield.model.states), shield.model.arm
+    runs = [range(first, end) for first, end, _ in t.clusters]
+    i, j = np.array([(a, b) for k, o in t.pairs for a in runs[k] for b in runs[o]]).T
+    ball, obstacle = np.array([(a, o) for k, o in t.threats for a in runs[k]]).T
+    boxes, radii = t.obstacles[obstacle], t.balls[:, 3]
+    named = {name: runs[-1].stop + k for k, name in enumerate(shield.body.frame_names)}
     ceilings = [
-        (arm.frames[name], float(r.poly.constant))
+        (named[name], float(r.poly.constant))
         for r in model.safe
         for name in r.poly.variables & arm.frames.keys()
     ]
     lines = [r.poly for r in model.safe if r.poly.variables <= {*model.states}]
     slopes = np.array([[float(p.derivative(x).constant) for x in model.states] for p in lines])
-    levels, most = np.array([float(p.constant) for p in lines]), body.most
+    levels, places = (
+        np.array([float(p.constant) for p in lines]),
+        np.c_[t.balls[:, :3], radii * 0 + 1],
+    )
 
     class Arm(CBFConfig):
         def f(self, z):
@@ -152,29 +158,21 @@ def cbfpy_step(shield):
         def h_1(self, z):
             frames = [jnp.eye(4)]
             for q, pieces, parent in zip(
-                chain._of_state @ z + chain._shifts, chain._pieces, chain._parents, strict=True
+                t.of_state @ jnp.append(z, 1), t.pieces, t.parents, strict=True
             ):
-                frames.append(
-                    frames[parent]
-                    @ (jnp.array([1, jnp.sin(q), jnp.cos(q), q]) @ pieces).reshape(4, 4)
-                )
-            c = body.placing @ jnp.array(frames)[:, :3].transpose(0, 2, 1).reshape(-1, 3)
-            pairs = (
-                jnp.linalg.norm(c[body.lines[i]] - c[body.columns[j]], axis=1) - body.touching[i, j]
-            )
-            own = c[body.ball_of].T
-            fixed = jnp.sqrt(((own - jnp.clip(own, body.low, body.high)) ** 2).sum(axis=0) + 1e-18)
-            tops = [
-                top - (frames[chain.owners[p]] @ chain.offsets[p])[k, 3] for (p, k), top in ceilings
-            ]
-            return jnp.concatenate(
-                [pairs, fixed - body.clearances, slopes @ z + levels, jnp.array(tops)]
-            )
+                own = jnp.tensordot(jnp.array([1, jnp.sin(q), jnp.cos(q), q]), pieces, 1)
+                frames.append(frames[parent] @ jnp.vstack([own, np.eye(4)[3]]))
+            c = jnp.einsum("sij,sj->si", jnp.array(frames)[t.owners, :3], places)
+            pairs = jnp.linalg.norm(c[i] - c[j], axis=1) - radii[i] - radii[j]
+            offsets = c[ball] - jnp.clip(c[ball], boxes[:, :3], boxes[:, 3:6])
+            fixed = jnp.sqrt((offsets**2).sum(axis=1) + 1e-18) - radii[ball] - boxes[:, 6]
+            tops = jnp.array([top - c[k, 2] for k, top in ceilings])
+            return jnp.concatenate([pairs, fixed, slopes @ z + levels, tops])
 
         def alpha(self, h):
-            return body.gain * h
+            return shield._still.gain * h
 
-    peer = CBF.from_config(Arm(n=n, m=n, u_min=-most, u_max=most, relax_qp=False))
+    peer = CBF.from_config(Arm(n=n, m=n, u_min=-t.most, u_max=t.most))
     return lambda x, nominal: np.asarray(peer.safety_filter(x, nominal))
 
 
@@ -209,7 +207,7 @@ def measured(name, problem, share, folder, options):
         and ours[1] < 500
         and theirs[0] > 3 * ours[0],
         f"`{name}`",
-        len(shield.spheres(cases[0][0])),
+        len(shield.body.spheres(cases[0][0])),
         f"{proving:.0f} / {loading:.1f}",
         f"{held:.1%}",
         wrong,
@@ -239,6 +237,14 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.certificates or Path(scratch)
         results = [measured(n, found[n], share, folder, options) for n in options.names or found]
+    if "ur5e_cell" in (options.names or found):
+        with mujoco_arm.through_the_node() as robot:
+            poses, heights = mujoco_arm.thrown(robot, options.steps / 1000)
+        touches = len(poses) - sum(map(Judge(found["ur5e_cell"], share).is_free, poses))
+        table("MuJoCo through the node", "Poses", "Touches", "Least height (mm)")
+        results.append(
+            row(not touches, "`ur5e_cell`", len(poses), touches, f"{1e3 * heights.min():.1f}")
+        )
     sys.exit(not all(results))
 
 

@@ -10,28 +10,16 @@ operator swings it past its angle limit, once directly and once through the filt
 import argparse
 import contextlib
 import math
-import os
-import subprocess
-import tempfile
-import time
 
 import mujoco
 import numpy as np
-import rclpy
+from lockstep import node_with
 from matplotlib.figure import Figure
-from rclpy.executors import SingleThreadedExecutor
-from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter import examples
-from cbf_safety_filter.ros.closed_loop import command
-from cbf_safety_filter.ros.isolation import private_domain
 
 ANGLE_LIMIT, TORQUE_LIMIT = 0.5, 6.0
 STEP, STEPS_PER_SAMPLE, STEPS_OF_LATENCY = 0.0005, 10, 4  # the certified 5 ms and 2 ms
-FAULT = 3  # on the status topic
-PATIENCE = 60.0  # seconds for the node to answer
 
 PENDULUM = """
 <mujoco>
@@ -78,66 +66,10 @@ def unfiltered(t, angle, speed, nominal):
     return nominal
 
 
-class Robot:
-    """The simulator's side of the topics. Calling it asks the filter's node for a torque."""
-
-    def __init__(self, context):
-        self.node = node = rclpy.create_node("pendulum", context=context)
-        self._executor = SingleThreadedExecutor(context=context)
-        self._executor.add_node(node)
-        self._clock = node.create_publisher(Clock, "/clock", 1)
-        self._joints = node.create_publisher(JointState, "joint_states", 1)
-        self._nominal = node.create_publisher(Float64MultiArray, "cmd_nominal", 1)
-        node.create_subscription(Float64MultiArray, "cmd_safe", self._on_command, 1)
-        node.create_subscription(Float64MultiArray, "safety_filter/status", self._on_status, 1)
-        self._torque, self._status = math.nan, {}
-
-    def __call__(self, t, angle, speed, nominal):
-        joints = JointState(name=["hinge"], position=[angle], velocity=[speed])
-        joints.header.stamp = rclpy.time.Time(nanoseconds=round((1 + t) * 1e9)).to_msg()
-        question = {"state.angle": angle, "state.speed": speed, "nominal.torque": nominal}
-        self._status, began, asked = {}, time.monotonic(), -math.inf
-        while not self._answers(question):
-            if time.monotonic() - began > PATIENCE:
-                raise TimeoutError("the safety_filter node does not answer")
-            if time.monotonic() - asked > 0.1:  # either side may not have found the other yet
-                asked = time.monotonic()
-                self._clock.publish(Clock(clock=joints.header.stamp))
-                self._joints.publish(joints)
-                self._nominal.publish(Float64MultiArray(data=[nominal]))
-            self._executor.spin_once(timeout_sec=0.1)
-        return self._torque
-
-    def _answers(self, question):
-        """Whether the last command on `cmd_safe` is the node's answer to this very sample."""
-        expected = {**question, "command.torque": self._torque}
-        return expected.items() <= self._status.items() and self._status["status"] != FAULT
-
-    def _on_command(self, message):
-        (self._torque,) = message.data
-
-    def _on_status(self, message):
-        self._status = dict(zip(message.layout.dim[0].label.split(","), message.data, strict=True))
-
-
 @contextlib.contextmanager
 def through_the_node():
-    """Start the node in a ROS graph of its own, and give a `Robot` that is connected to it."""
-    parameters = examples.path("mujoco_pendulum.params.yaml")
-    words = [*command("main"), "--ros-args", "--params-file", parameters]
-    with contextlib.ExitStack() as stack:
-        stack.callback(os.environ.update, dict(os.environ))
-        stack.callback(os.environ.clear)
-        os.environ.update(stack.enter_context(private_domain()))
-        os.environ["ROS_LOG_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
-        process = stack.enter_context(subprocess.Popen(words))
-        stack.callback(process.terminate)
-        context = rclpy.Context()
-        context.init(args=[])
-        stack.callback(context.shutdown)
-        robot = Robot(context)
-        stack.callback(robot.node.destroy_node)
-        yield robot
+    with node_with(examples.path("mujoco_pendulum.params.yaml"), ["hinge"], "cmd_safe") as robot:
+        yield lambda t, angle, speed, nominal: robot(t, [angle], [speed], [nominal])[0]
 
 
 def draw(free, filtered, path):

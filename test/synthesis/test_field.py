@@ -20,6 +20,8 @@ MANOEUVRES = {
     "crazyflie": "settle",
     "docking": "brake in proportion",
     "geofence": "brake",
+    "fleet": "stand still",
+    "written_out_arm": "stand still",
 }
 QUICK_VARIATIONS = [
     "crane",

@@ -51,6 +51,15 @@ _PROBLEM = {
         "",
     ),
 }
+_ARM = {
+    "arm": (
+        "The URDF gives the joints, their limits and the body. Beside `obstacles`, this takes\n"
+        "`srdf`, `packages`, `joints`, `held`, `speed_limits`, `ignore` and `tolerance`.",
+        "",
+    ),
+    "safe": ("Further relations, of the joints and of LINK.x, LINK.y and LINK.z.", ""),
+    **{key: _PROBLEM[key] for key in ("timing", "contains")},
+}
 _NODE = {
     "sources": ("Where the states come from: JointState, Odometry or any other type.", ""),
     "scans": ("Where the points come from: LaserScan or PointCloud2.", ""),
@@ -127,6 +136,8 @@ def _headline(example: str) -> str:
 
 def _problem(example: str) -> str:
     text = re.sub("(?m)^name:.*\n", "", _example(f"{example}.yaml"))
+    if re.search("(?m)^arm:", text):
+        return _commented(text, _ARM, "")
     first_state = re.findall(r"(?m)^states:\W*(\w+)", text)[0]
     first_input = re.findall(r"(?m)^inputs:\W*(\w+)", text)[0]
     return (

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from ..core import certificate_file
 from ..core.barrier import Barrier, links
+from ..core.certificate import Certificate
 from ..core.errors import BadInput
 from . import coordinates
 from .check import checked
@@ -52,26 +53,41 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from .. import plotting
+    from ..plotting import arm
+    from ..runtime import SafetyFilter
 
     output = args.output or Path(args.file.stem.removesuffix(".cert") + ".png")
     require_writable(output, inputs=filter(None, (args.file, args.points, *args.trajectory)))
     plotting.picture_format(output)
     ranges = dict(map(_range, args.range))
-    sets, counterexample = _subject(args)
-    model = sets.model
+    subject, counterexample = _subject(args)
+    model, points = subject.model, None
     if (given := coordinates.points(args.points, model)) is not None:
-        sets.points = np.reshape(given, (-1, len(model.points)))
+        points = np.reshape(given, (-1, len(model.points)))
     distinct = len({path.stem for path in args.trajectory}) == len(args.trajectory)
     files = {path.stem if distinct else str(path): path for path in args.trajectory}
-    plotting.portrait(
-        sets,
-        output,
-        {name: coordinates.columns(path, model.states) for name, path in files.items()},
-        axes=args.axes and [name for word in args.axes for name in word.split(",")],
-        at=coordinates.named_values(args.at, model.states, "--at"),
-        ranges=ranges,
-        counterexample=counterexample,
-    )
+    runs = {name: coordinates.columns(path, model.states) for name, path in files.items()}
+    at = coordinates.named_values(args.at, model.states, "--at")
+    if isinstance(subject, Certificate) and model.arm:
+        if args.axes or ranges:
+            raise BadInput(
+                "an arm is drawn in space, without --axes or --range; --at sets its pose"
+            )
+        pose = [at.get(x, float(subject.pieces[0].inside[x])) for x in model.states]
+        arm.picture(
+            SafetyFilter(subject),
+            output,
+            pose,
+            {n: np.array(run) for n, run in runs.items()},
+            points,
+        )
+    else:
+        sets = plotting.Sets.of(subject) if isinstance(subject, Certificate) else subject
+        sets.points = sets.points if points is None else points
+        axes = args.axes and [name for word in args.axes for name in word.split(",")]
+        plotting.portrait(
+            sets, output, runs, axes=axes, at=at, ranges=ranges, counterexample=counterexample
+        )
     print(f"Wrote {output}")
     return 0
 
@@ -84,7 +100,7 @@ def _range(word: str) -> tuple[str, tuple[float, float]]:
     return name, (low, high)
 
 
-def _subject(args: argparse.Namespace) -> tuple[Sets, Mapping[str, Fraction] | None]:
+def _subject(args: argparse.Namespace) -> tuple[Certificate | Sets, Mapping[str, Fraction] | None]:
     """Only what the checker has accepted is labelled as certified."""
     from ..plotting import Sets
 
@@ -93,7 +109,7 @@ def _subject(args: argparse.Namespace) -> tuple[Sets, Mapping[str, Fraction] | N
     if args.file.name.endswith(".cert.json") or b'"format_version"' in beginning:
         certificate = certificate_file.read(args.file)
         checked(certificate, args.file)
-        return Sets.of(certificate), None
+        return certificate, None
 
     from ..api import verify
     from ..problem import load_problem
@@ -101,13 +117,15 @@ def _subject(args: argparse.Namespace) -> tuple[Sets, Mapping[str, Fraction] | N
     problem = load_problem(args.file)
     model = problem.model
     near = model.contains[0] if model.contains else None
-    if not problem.barriers:
+    if not problem.barriers and not model.arm:
         return Sets(model, near=near), None
     with contextlib.redirect_stdout(sys.stderr):
         outcome = verify(problem, timeout=args.timeout)
     print(f"{outcome.verdict}: {outcome.reason}")
     if outcome.certificate:
-        return Sets.of(outcome.certificate), None
+        return outcome.certificate, None
+    if model.arm:
+        raise BadInput("an arm is drawn from its certificate, and none was proved")
     pieces = []
     for candidates in problem.barriers:
         chains = links(model, [Barrier(c.b, c.gains) for c in candidates if c.gains])

@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     plotting.picture_format(picture)
     result, points = _simulate(args, shield)
     result.write_csv(table)
-    plotting.history(plotting.Sets.of(shield.certificate, points), picture, result)
+    plotting.history(shield, picture, result, points)
     lowest, notes = result.lowest_safety, _notes(args, shield, result, points)
     safe = lowest >= 0
     if args.json:
@@ -100,7 +100,11 @@ def _simulate(args: argparse.Namespace, shield: SafetyFilter) -> tuple[Run, np.n
     if (given := coordinates.points(args.points, model)) is not None:
         points = np.reshape(given, (-1, len(model.points)))
     elif model.points:
-        points = scenes.scattered_points(certificate, start, random)
+        points = (
+            scenes.around_an_arm(shield, start, random)
+            if model.arm
+            else scenes.scattered_points(certificate, start, random)
+        )
     if args.command or args.nominal == "constant":
         command = coordinates.named_values(args.command, model.inputs, "--command")
         nominal = adversary.constant_nominal([command.get(name, 0.0) for name in model.inputs])

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from . import figures
+from ..runtime import SafetyFilter
+from . import arm, figures
 from .figures import drawing, text
 from .portraits import caption, draw
 from .sets import Sets, Slice
@@ -25,19 +26,34 @@ class Recording(Protocol):
     def nominals(self) -> np.ndarray: ...
     @property
     def inputs(self) -> np.ndarray: ...
+    @property
+    def safety(self) -> np.ndarray: ...
 
 
-def history(sets: Sets, path: str | os.PathLike[str], run: Recording) -> None:
-    """Save the portrait, sliced through the start, with the safety value and the commands."""
-    model, times = sets.model, run.times
-    view = Slice(sets, None, {})
-    start = dict(zip(model.states, run.states[0].tolist(), strict=True))
-    view.through.update({name: value for name, value in start.items() if name not in view.axes})
+def history(
+    shield: SafetyFilter, path: str | os.PathLike[str], run: Recording, points: np.ndarray | None
+) -> None:
+    """Save the safety value and the commands, beside a portrait through the start or the arm."""
+    model, times, safety = shield.model, run.times, run.safety
     with drawing(path, 12.0, 5.6) as figure:
         plots = figure.subplot_mosaic([["portrait", "safety"], ["portrait", "inputs"]])
-        draw(plots["portrait"], view, {"run": run.states}, {})
-        plots["portrait"].set_title(text(model.name) + caption(view))
-        safety = sets.safety(run.states)
+        if model.arm:
+            nearest = run.states[safety.argmin()]
+            arm.draw(
+                plots["portrait"],
+                next(iter(arm.VIEWS)),
+                shield,
+                nearest,
+                {"the run": run.states},
+                points,
+            )
+            plots["portrait"].set_title(f"{text(model.name)}, at its lowest safety value")
+        else:
+            view = Slice(Sets.of(shield.certificate, points), None, {})
+            start = dict(zip(model.states, run.states[0].tolist(), strict=True))
+            view.through.update({x: value for x, value in start.items() if x not in view.axes})
+            draw(plots["portrait"], view, {"run": run.states}, {})
+            plots["portrait"].set_title(text(model.name) + caption(view))
         plots["safety"].plot(times, safety, color=figures.LINES[0])
         plots["safety"].axhline(0, color=figures.UNSAFE_EDGE, linewidth=1)
         plots["safety"].set(ylabel="safety value", title=f"lowest {safety.min():.4g}")

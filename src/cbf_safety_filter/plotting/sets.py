@@ -60,6 +60,7 @@ class Sets:
         """The sets of a certificate that has been checked."""
         model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
         fixed = [[k.poly for k in links(model, p.barriers)] for p in pieces if not p.slides]
+        fixed = [model.safe_polys] if certificate.stands else fixed
         near = {**pieces[0].inside, **next(iter(model.contains), {})}
         sets = cls(certificate.model, fixed, CERTIFIED, near, points)
         sets._pieces += [Slider(FloatPiece(model, p, 0)).margins for p in pieces if p.slides]

@@ -14,6 +14,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
+from .. import extras
 from ..core.errors import BadInput, InvalidCertificate
 from ..runtime import SafetyFilter
 from ..wiring import Settings, Supervisor
@@ -72,6 +73,7 @@ class SafetyFilterNode(LifecycleNode):
         except Exception as error:
             self._release()
             why = str(error) if isinstance(error, BadInput) else repr(error)
+            why = (extras.advice(error) if isinstance(error, ImportError) else None) or why
             self._idle = Level.ERROR, f"the node will not activate: {why}"
             return _FAILURE
         self.get_logger().info(f"checked the certificate {settings['certificate']}")

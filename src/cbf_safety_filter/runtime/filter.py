@@ -96,6 +96,8 @@ class SafetyFilter:
         self.can_stand = all(can_stand(piece, self._inputs) for piece in self._pieces)
         """Whether the command `idle` keeps the robot where it is."""
         self._still = Still(model, self._inputs, self._solver, self.loop) if not own else None
+        self.body = self._still.body if self._still else None
+        """For an arm: its `spheres` and `origins` at a state."""
         self._speeds = _return_speeds(return_speed, model)
         self._recoveries = [
             (Standing if self.can_stand else Recovery)(piece, self._inputs, self._solver, self.loop)
@@ -199,11 +201,6 @@ class SafetyFilter:
         if self._still:
             return self._still.name(number)
         return str(self.certificate.pieces[piece].barriers[number])
-
-    def spheres(self, x: Any) -> np.ndarray:
-        """The cover of an arm at a state, as lines of x, y, z and a radius. Empty without an arm."""
-        body = self._still.body if self._still else None
-        return body.spheres(vector(x, self.model.states, "the state")) if body else np.empty((0, 4))
 
     def late_points(
         self, x: Any, points: Any, commands: Any = None, seconds: float | None = None
@@ -315,7 +312,7 @@ class SafetyFilter:
         elif points is not None and not np.array_equal(points, self._points):  # type: ignore[arg-type]
             self._points = None
         unchecked = points is not None and self._points is None
-        sample, recovery = still.at(x, points, self.loop.age * unchecked), None
+        sample, recovery = still.at(x, points, self.loop.age * unchecked, nominal), None
         if sample.margin < 0 or recovering:
             choice = still.recovered(sample, nominal, self._speeds)
             recovery = _OUTSIDE if sample.margin < 0 else _AS_IF_OUTSIDE

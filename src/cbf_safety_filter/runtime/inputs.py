@@ -73,10 +73,21 @@ class Inputs:
     def _unweighted(self) -> Inputs:
         return Inputs(self.low, self.high, [1.0] * len(self.low))
 
+    @cached_property
+    def faces(self) -> np.ndarray:
+        """The box as columns (a, b)."""
+        eye = np.eye(len(self.low))
+        return np.vstack([np.hstack([eye, -eye]), [*(-end for end in self.low), *self.high]])
+
+    @cached_property
+    def last_axis(self) -> np.ndarray:
+        return np.eye(len(self.low) + 1)[-1]
+
     def between(self, low: np.ndarray, high: np.ndarray) -> Inputs:
         """With a narrower box, for one step."""
         narrow = copy.copy(self)
-        narrow.__dict__.pop("_unweighted", None)
+        for cached in ("_unweighted", "faces"):
+            narrow.__dict__.pop(cached, None)
         narrow.low, narrow.high = low.tolist(), high.tolist()
         narrow.clip = lambda u: [*map(min, map(max, u, narrow.low), narrow.high)]
         return narrow

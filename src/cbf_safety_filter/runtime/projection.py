@@ -15,6 +15,7 @@ from scipy.optimize import nnls
 if TYPE_CHECKING:
     from .inputs import Inputs
 
+_HAIR = 1 - 2.0**-30
 _NOISE = 2.0**-48  # of an answer of `nnls`, relative to its length
 
 
@@ -155,3 +156,30 @@ def onto_rows(
         if k >= count:
             j, u[j] = limits[k - count]
     return u, [k for k in binding if k < count]
+
+
+def onto_columns(
+    rows: np.ndarray, inputs: Inputs, nominal: list[float]
+) -> tuple[np.ndarray, list[int]] | None:
+    """The same as `onto_rows` for a matrix of many, and with bounded inputs. None if that fails.
+
+    A row with room at u = 0 keeps a hair of it, and an input that is all but 0 becomes 0.
+    """
+    m, count, origin, stretch = len(nominal), rows.shape[1], np.array(nominal), inputs.stretch
+    matrix = np.concatenate([rows, inputs.faces], axis=1)
+    matrix[m, :count] *= _HAIR
+    matrix[m] = -matrix[m] - origin.dot(matrix[:m])
+    matrix[:m] *= stretch[:, None]
+    matrix /= np.sqrt((matrix[:m] * matrix[:m]).sum(axis=0)) + 1e-300
+    if (scale := matrix[m].max()) <= 0:
+        return np.array(inputs.clip(nominal)), []
+    matrix[m] = np.maximum(matrix[m] / scale, -1e6)
+    try:
+        weights, distance = nnls(matrix, inputs.last_axis, maxiter=30 * matrix.shape[1])
+    except (RuntimeError, ValueError):
+        return None
+    if not distance > 1e-9:
+        return None
+    u = origin + (scale / (distance * distance)) * stretch * matrix[:m].dot(weights)
+    u[np.abs(u) < 1e3 * _NOISE * np.abs(origin)] = 0.0
+    return np.array(inputs.clip(u.tolist())), weights[:count].nonzero()[0].tolist()

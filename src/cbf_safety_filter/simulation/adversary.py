@@ -48,6 +48,13 @@ def hostile_nominal(
     So are all inputs for one spell in four, which gives the next attack a run-up.
     """
     low, high = _command_range(model)
+    if (
+        model.arm
+    ):  # its gaps are no polynomials, so it gets full speed in one direction after another
+        corner = _held(
+            lambda: np.where(random.integers(2, size=len(low)), low, high), random, 0.3, 2
+        )
+        return lambda t, x: corner(t)
     targets = [p for p in model.safe_polys if _has_values(model, p, points)] or [Poly()]
     targets.append(Poly())  # nothing to push against
     spells = itertools.count()

@@ -10,6 +10,7 @@ from ..core.barrier import links
 from ..core.certificate import Certificate
 from ..core.polynomial import Poly
 from ..core.variants import enveloped, rest, sliding
+from ..runtime import SafetyFilter
 from ..runtime.points import PointTable
 
 _DISTANCES = np.geomspace(1e-4, 1e5, 200)
@@ -40,3 +41,13 @@ def scattered_points(
     room = _DISTANCES[max(first_clear)] if any(first_clear) else 1.0
     offsets = random.uniform(-_SPREAD * room, _SPREAD * room, (10 * count, len(centre)))
     return centre + offsets[is_clear(offsets) & is_clear(offsets / 1.5)][:count]
+
+
+def around_an_arm(
+    shield: SafetyFilter, start: Sequence[float], random: np.random.Generator, count: int = 20
+) -> np.ndarray:
+    """Points at random within its reach, that are clear of it at the start."""
+    assert shield.body
+    reach = np.linalg.norm(shield.body.spheres(start)[:, :3], axis=1).max(initial=0.1)
+    points = random.uniform(-reach, reach, (5 * count, 3))
+    return points[~shield.late_points(start, points)][:count]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..core.errors import BadInput
 from ..runtime import SafetyFilter
@@ -14,10 +15,13 @@ from .channels import Channel, Now
 from .fields import Unusable
 from .messages import frame_of
 from .parameters import Settings
-from .poses import PoseTrack, matrix_of, transformed
+from .poses import FixedBase, PoseTrack, matrix_of, transformed
 from .scans import cloud_points, scan_points
 from .state import State
 from .view import AROUND, View, outline, within
+
+if TYPE_CHECKING:
+    from ..runtime.still.body import Body
 
 _SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
 
@@ -31,7 +35,13 @@ class ScanChannel(Channel):
     depth = 1
 
     def __init__(
-        self, name: str, settings: Settings, state: State, track: PoseTrack, view: View
+        self,
+        name: str,
+        settings: Settings,
+        state: State,
+        track: PoseTrack,
+        view: View | None,
+        body: Body | None,
     ) -> None:
         self._own = own = f"scans.{name}."
         self._kind, pose = settings[own + "type"], settings[own + "pose"]
@@ -49,7 +59,7 @@ class ScanChannel(Channel):
         self._mask = _polygon(settings[own + "mask"], own + "mask")
         self._least, self._no_return = settings[own + "min_range"], settings[own + "no_return"]
         self._is_judged = not settings[own + "supplementary"]
-        self._state, self._track, self._view = state, track, view
+        self._state, self._track, self._view, self._body = state, track, view, body
         self.points = self._on_robot = np.empty((0, 3))
         self._provisional, self.void, self.warning = False, "", ""
         self._blind: tuple[object, str] = None, ""
@@ -68,6 +78,8 @@ class ScanChannel(Channel):
         points = transformed(points, mount)
         kept = (points[:, 2] >= self._low) & (points[:, 2] <= self._high)
         self._on_robot = points[kept & ~within(self._mask, points)]
+        if self._body:
+            self._on_robot = self._on_robot[~self._on_the_arm(self._body, self._on_robot)]
         self.points = transformed(self._on_robot, matrix_of(pose))
         self._provisional = sampled.ros > self._track.newest
         if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
@@ -80,6 +92,15 @@ class ScanChannel(Channel):
             self._provisional = False
             if pose := self._track.at(self.sampled.ros):
                 self.points = transformed(self._on_robot, matrix_of(pose))
+
+    def _on_the_arm(self, body: Body, points: np.ndarray) -> np.ndarray:
+        """Nothing else can be within its cover."""
+        if not np.isfinite(self._state.x).all():
+            raise Unusable("cannot be placed: the joints are not known yet")
+        found, spheres = np.zeros(len(points), bool), body.spheres(self._state.x)
+        for numbers in cKDTree(points).query_ball_point(spheres[:, :3], spheres[:, 3]):
+            found[numbers] = True
+        return found
 
     def _mount(self, frame: str, time: float, pose: np.ndarray) -> tuple[np.ndarray, str]:
         """Where the message's frame is on the robot; and why that is only a guess, if it is."""
@@ -113,6 +134,8 @@ class ScanChannel(Channel):
         return self._kind == "LaserScan" and not self._low <= mount[2, 3] <= self._high
 
     def _shortfall(self, message: Any, mount: np.ndarray) -> str:
+        if self._view is None:
+            return ""
         near, far, angles = self._least, math.inf, AROUND
         if self._kind == "LaserScan":
             near, far = max(near, message.range_min), message.range_max
@@ -133,6 +156,7 @@ class ScanChannel(Channel):
     def _blind_zone(
         self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray
     ) -> str:
+        assert self._view
         ring = near * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
         if near and self._view.allows(x, transformed(ring, pose @ mount)):
             return (
@@ -170,9 +194,12 @@ class Obstacles:
             return
         if self._size not in (2, 3):
             raise BadInput(f"a scan gives points of 2 or 3 coordinates, not {self._size}")
-        track, view = state.track_pose(settings.under("base")), View(shield)
-        self.channels = [ScanChannel(n, settings, state, track, view) for n in names or ["scan"]]
-        if any(channel.message_type.endswith("LaserScan") for channel in self.channels):
+        view = None if shield.body else View(shield)
+        track = FixedBase(0.0) if shield.body else state.track_pose(settings.under("base"))
+        self.channels = [
+            ScanChannel(n, settings, state, track, view, shield.body) for n in names or ["scan"]
+        ]
+        if view and any(channel.message_type.endswith("LaserScan") for channel in self.channels):
             _ = view.sight  # now, and not in the loop
 
     @property

@@ -63,3 +63,12 @@ class PoseTrack:
                 return [a + share * d for a, d in zip(before, change, strict=True)]
             later = start, before
         return None
+
+
+class FixedBase(PoseTrack):
+    """Of an arm, whose states are relative to its base."""
+
+    newest = math.inf
+
+    def at(self, time: float) -> Sequence[float]:
+        return (0.0,) * 6

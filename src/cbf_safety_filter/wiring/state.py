@@ -54,6 +54,11 @@ class StateChannel(Channel):
         super().__init__("state", topic, self.kind, timeout, stamps)
         states, given = certificate.model.states, settings.under(where)
         messages.known_names(given, states, where)
+        if not given and self.kind == "JointState" and (arm := certificate.model.arm):
+            parts = sorted(arm.parts, key=lambda part: re.sub(r"\W", "_", part.joint) == part.state)
+            given = {
+                p.state: f"{p.joint}/position" for p in parts if p.state
+            }  # no mimic's name stays
         if not given and self.kind != ARRAY:
             raise BadInput(f"set `{where}.STATE` for each state that the {self.kind} gives")
         self.fields = given or {state: str(index) for index, state in enumerate(states)}
@@ -136,6 +141,8 @@ class State:
             messages.known_names(settings.under(group), states, group)
         self.x, self.own = [math.nan] * len(states), list[str]()
         self.transforms, self._base = Transforms(settings["tf.timeout"]), settings["tf.base_frame"]
+        if arm := certificate.model.arm:
+            self._base = self._base or arm.parts[0].name
         names = settings.groups("sources") or ["state"]
         self.channels = [
             StateChannel(name, settings, certificate, self.x, self.transforms) for name in names

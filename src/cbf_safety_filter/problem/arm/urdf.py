@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote
 from xml.etree import ElementTree
@@ -109,17 +111,20 @@ def located(text: str, beside: Path, packages: Mapping[str, Path], what: str) ->
         if os.path.isfile(folder / rest):
             return folder / rest
     raise BadInput(
-        f"{what} `{text}` is missing; source its workspace, or give `packages: {{{package}: FOLDER}}`"
+        f"{what} `{text}` is missing; install or source that package, or give `packages: {{{package}: FOLDER}}`"
     )
 
 
 def _folders(package: str, beside: Path) -> Iterator[Path]:
-    """Around the file, and then where ROS would look."""
+    """Around the file, where ROS would look, and among the Python packages."""
     above = [beside.resolve(), *beside.resolve().parents]
     yield from (folder if folder.name == package else folder / package for folder in above)
     for variable, within in (("AMENT_PREFIX_PATH", "share"), ("ROS_PACKAGE_PATH", "")):
         prefixes = filter(None, os.environ.get(variable, "").split(os.pathsep))
         yield from (Path(prefix, within, package) for prefix in prefixes)
+    with suppress(ImportError, ValueError):
+        spec = find_spec(package) if package.isidentifier() else None
+        yield from map(Path, (spec and spec.submodule_search_locations) or ())
     yield from (folder for folder in above if (folder / "package.xml").exists())
 
 

@@ -10,8 +10,9 @@ a few rounds is mended by slowing down. A second row stops the robot while some 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,29 +21,34 @@ from ...core.model import Model
 from .. import qp
 from ..inputs import Inputs
 from ..loop import Loop
+from ..projection import onto_columns
 from ..recovery import least_violation
 from ..result import Choice, Route
 from ..rows import Rows
 from ..solvers import Solver
-from .body import Body, Gaps, Scene
 from .graph import Graph, reach_of
 from .limits import Limits, joined
+
+if TYPE_CHECKING:
+    from .body import Body
 
 _UNTIMED_GAIN = 20.0  # per second; any is safe in continuous time, and this suits 100 Hz and more
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
 _CRAWL = 0.1  # of the inputs' limits, while a gap has no room
 _ROUNDS = 4
-_GOOD_ENOUGH = 0.97  # of an answer: slowing down by no more than this saves a round
+_GOOD_ENOUGH = 0.9  # of an answer: slowing down by no more than this saves a round
 _SPARE = 1 - 2.0**-30
 
 
 class Sample(NamedTuple):
-    """`relations` has all of those, and `gaps` the ones of an arm that are near."""
+    """So many `gaps` of an arm were found for the command `u`. It is good until the next one."""
 
     margin: float
     relations: Limits
-    scene: Scene | None
-    gaps: Gaps | None
+    points: np.ndarray | None
+    stretch: float
+    u: np.ndarray
+    gaps: int
 
 
 class Still:
@@ -50,39 +56,47 @@ class Still:
         self._model, self._inputs, self._solver, self._loop = model, inputs, solver, loop
         self._low, self._high = np.array(inputs.low), np.array(inputs.high)
         self._most = most = np.maximum(-self._low, self._high)
-        self._gain = float(timing.guard_gain(model.timing)) if model.timing else _UNTIMED_GAIN
+        self.gain = float(timing.guard_gain(model.timing)) if model.timing else _UNTIMED_GAIN
         self._waiting = (1 + _HOLD) * loop.latency
-        self.body = model.arm and Body(model, model.arm, most, loop.age, self._waiting, self._gain)
+        self.body: Body | None = None
+        if model.arm:
+            from . import body  # numba is for arms alone
+
+            self.body = body.Body(model, model.arm, most, loop.age, self._waiting, self.gain)
         frames = self.body.frame_names if self.body else []
         self._graph = Graph(model, reach_of(model, most, loop.age), frames)
-        self._numbers = np.arange(len(model.safe))
+        self._numbers = np.arange(len(model.safe), dtype=float)
         self._coupled = np.reshape(inputs.coupled, (-1, len(most) + 1)).T
         self._crawling = inputs.between(_CRAWL * self._low, _CRAWL * self._high)
 
     def name(self, number: int) -> str:
         safe = self._model.safe
-        return (
-            self.body.name(number - len(safe))
-            if self.body and number >= len(safe)
-            else str(safe[number])
-        )
+        if self.body and number >= len(safe):
+            return self.body.name(number - len(safe))
+        return str(safe[number])
 
-    def at(self, state: Sequence[float], points: np.ndarray | None, seconds: float = 0.0) -> Sample:
+    def at(
+        self,
+        state: Sequence[float],
+        points: np.ndarray | None,
+        seconds: float = 0.0,
+        nominal: Sequence[float] | None = None,
+    ) -> Sample:
         """`seconds` is for how long unknown commands may act, if that is more than the latency."""
-        x, scene, gaps = np.array(state), None, None
-        if self.body:
-            stretch = max(1.0, (seconds + _HOLD * self._loop.latency) / (self._waiting or 1.0))
-            scene = Scene(self.body, x, points, stretch)
-            gaps = scene.near(None)
-        values, slopes, errors = self._graph(x, scene.frames if scene else None)
-        margin = min(values.min(initial=np.inf), gaps.values.min() if gaps else np.inf)
-        if not np.isfinite(values.sum() + errors.sum()):
+        x, u = np.array(state, float), np.array(self._inputs.clip(nominal or self._inputs.rest))
+        stretch = max(1.0, (seconds + _HOLD * self._loop.latency) / (self._waiting or 1.0))
+        values, slopes, errors = self._graph(x, self.body.place(x) if self.body else None)
+        count, least = self.body.screen(u, points, stretch) if self.body else (0, math.inf)
+        if not math.isfinite(values.sum() + errors.sum() + x.dot(x)):
             raise OverflowError
-        return Sample(float(margin), Limits(values, slopes, errors, self._numbers), scene, gaps)
+        margin = min(float(values.min(initial=math.inf)), least)
+        return Sample(
+            margin, Limits(values, slopes, errors, self._numbers), points, stretch, u, count
+        )
 
     def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
         found = np.full(len(states), np.nan)
-        for i in np.flatnonzero(np.isfinite(states).all(axis=1)):
+        for i in np.flatnonzero(np.abs(states).max(axis=1, initial=0) < 1e50):
             found[i] = self.at(states[i], points).margin
         return found
 
@@ -94,153 +108,143 @@ class Still:
         seconds: float,
     ) -> tuple[list[int], np.ndarray]:
         """The limits that may fail within so long whatever the points, and the points that may."""
-        _, relations, scene, gaps = self.at(x, points, seconds)
+        sample = self.at(x, points, seconds)
         ends = (
             (self._low, self._high)
             if commands is None
             else (commands.min(axis=0), commands.max(axis=0))
         )
-        late, limits = np.zeros(0 if points is None else len(points), bool), relations
-        of_points = np.full(len(relations.values), -1)
-        if scene and gaps:
+        late, limits = np.zeros(0 if points is None else len(points), bool), sample.relations
+        of_points = np.full(len(limits.values), -1)
+        if self.body:
+            gaps = self.body.gaps(sample.gaps, (0.0, 0.0, 0.0))
             limits, of_points = (
-                joined([relations, scene.limits(gaps)]),
-                np.append(of_points, gaps.points),
+                joined([limits, gaps.limits]),
+                np.append(of_points, gaps.points).astype(int),
             )
         failing = ~(limits.values > seconds * limits.falls(*ends))
-        if seconds > self._loop.age > 0:  # the bounds do not last so long
-            failing[:] = True
         late[of_points[failing & (of_points >= 0)]] = True
-        return sorted({*limits.names[failing & (of_points < 0)].tolist()}), late
+        names = sorted({*map(int, limits.names[failing & (of_points < 0)])})
+        is_too_long = seconds > self._loop.age * (1 + 1e-9) > 0  # for the bounds to last
+        return names or [0] * is_too_long, late
 
     def answer(self, sample: Sample, nominal: list[float], unchecked: bool) -> Choice:
         """Inside the set. A command for this sample is `unchecked` if it was for other points."""
-        search = _Search(self, sample, nominal, self._inputs)
-        if unchecked:
-            search.waited = self._loop.age
-        return search.run()
+        latency, age = self._loop.latency, self._loop.age
+        waits = latency, age if unchecked else latency, _CRAWL * age
+        return self._search(sample, nominal, nominal, self._inputs, waits)
 
     def recovered(self, sample: Sample, nominal: list[float], speeds: Sequence[float]) -> Choice:
         """Outside it: each input stays between 0 and the nominal, and no broken limit falls."""
-        u, cap = np.array(self._inputs.clip(nominal)), np.array(speeds)
-        low, high = np.minimum(np.minimum(u, 0), -cap), np.maximum(np.maximum(u, 0), cap)
+        cap, wanted, waits = (
+            np.array(speeds),
+            nominal,
+            (self._loop.latency, self._loop.latency, 0.0),
+        )
+        low, high = (
+            np.minimum(np.minimum(sample.u, 0), -cap),
+            np.maximum(np.maximum(sample.u, 0), cap),
+        )
         box = self._inputs.between(np.maximum(low, self._low), np.minimum(high, self._high))
-        search = _Search(self, sample, nominal, box, is_outside=True)
         if cap.any():
-            search.turn_back()
-        return search.run()
+            limits = joined(
+                [
+                    sample.relations,
+                    *([self.body.gaps(sample.gaps, waits).limits] if self.body else []),
+                ]
+            )
+            rows = np.vstack([limits.slopes.T, self.gain * limits.values])
+            gives = np.linalg.norm(limits.slopes, axis=1) * (limits.values < 0)
+            if found := least_violation(rows, gives, box, nominal, self._solver):
+                wanted = found[0]
+        return self._search(sample, nominal, wanted, box, waits, is_outside=True)
 
-
-class _Search:
-    def __init__(
+    def _search(
         self,
-        robot: Still,
         sample: Sample,
         nominal: list[float],
+        wanted: list[float],
         box: Inputs,
+        waits: tuple[float, float, float],
         is_outside: bool = False,
-    ) -> None:
-        self._robot, self._sample, self._nominal, self._box = robot, sample, nominal, box
-        self._wanted, self._is_outside, self.waited = nominal, is_outside, robot._loop.latency
-        self._parts: list[Limits] = []
-        self._allowed, self._spare = list[np.ndarray](), list[np.ndarray]()
-
-    def turn_back(self) -> None:
-        """Ask, in place of the nominal, for the nearest command that mends the broken limits."""
-        _, relations, scene, gaps = self._sample
-        limits = joined([relations, *([scene.limits(gaps)] if scene and gaps else [])])
-        rows = np.vstack([limits.slopes.T, self._robot._gain * limits.values])
-        gives = np.linalg.norm(limits.slopes, axis=1) * (limits.values < 0)
-        if found := least_violation(rows, gives, self._box, self._nominal, self._robot._solver):
-            self._wanted = found[0]
-
-    def run(self) -> Choice:
-        robot, (_, relations, scene, gaps) = self._robot, self._sample
-        rates = (np.abs(relations.slopes) + relations.errors).dot(robot._most)
-        near = (relations.values < rates * (robot._waiting + 1 / robot._gain)).nonzero()[0]
-        if len(near):
-            self._add(relations.only(near), rates[near], robot._loop.latency)
-        if gaps:
-            self._add_gaps(gaps)
-        u, route, active = np.array(self._box.clip(self._wanted)), Route.NOMINAL, set[int]()
-        columns, owners, known = [robot._coupled], [np.full(robot._coupled.shape[1], -1)], 0
+    ) -> Choice:
+        relations, coupled, count, screened = sample.relations, self._coupled, sample.gaps, sample.u
+        rates = (np.abs(relations.slopes) + relations.errors).dot(self._most)
+        near = (relations.values < rates * (self._waiting + 1 / self.gain)).nonzero()[0]
+        if not (len(near) or count or coupled.size or is_outside):
+            return screened.tolist(), (), Route.NOMINAL
+        relations = relations.only(near)
+        u = screened if wanted is nominal else np.array(wanted)
+        columns, owners, route, binding = (
+            [coupled],
+            [coupled[0] * 0 - 1],
+            Route.NOMINAL,
+            np.empty(0),
+        )
         for attempt in range(_ROUNDS + 1):
-            if scene and (gaps := scene.near(u)):
-                self._add_gaps(gaps)
-            if not self._parts and not robot._coupled.size:
-                break
-            if not self._parts:
-                self._add(relations.only(near), rates[near], 0.0)
-            limits = joined(self._parts)
-            self._parts = [limits]
-            allowed, spare = np.concatenate(self._allowed), np.concatenate(self._spare)
+            if self.body and u is not screened:
+                count = self.body.screen(u, sample.points, sample.stretch)[0]
+            limits, waited = relations, waits[0]
+            if self.body and count:
+                gaps = self.body.gaps(count, waits)
+                limits = joined([relations, gaps.limits]) if len(near) else gaps.limits
+                box = self._crawling if gaps.turns else box
+                if waits[1] != waits[0]:
+                    waited = np.append(near * 0 + waits[0], np.where(gaps.points < 0, *waits[:2]))  # type: ignore[assignment]
+            errors, allowed, spare = self._allowances(limits, waited, is_outside)
             plain = limits.slopes.dot(u)
-            falls = limits.errors.dot(np.abs(u)) - plain
-            broken, pressing = falls > allowed, plain < -spare * (2 - _SPARE) - 1e-12
-            is_legal = (attempt and self._box.clip(u) == u.tolist()) or self._is_legal(u)
-            if is_legal and not broken.any() and not pressing[known:].any():
-                break
-            share = min((allowed[broken] / falls[broken]).min(initial=1.0) * _SPARE, 1.0)
-            if attempt == _ROUNDS or (attempt and is_legal and share >= _GOOD_ENOUGH):
-                active.update(limits.names[broken].tolist())
-                u, route = (
-                    u * share * is_legal,
-                    Route.LINE if share and is_legal else Route.MANOEUVRE,
+            falls = errors.dot(np.abs(u)) - plain
+            broken, is_legal = (falls > allowed).nonzero()[0], self._is_legal(u, box)
+            share = (allowed[broken] / falls[broken]).min() * _SPARE if len(broken) else 1.0
+            if attempt == _ROUNDS or (
+                is_legal
+                and (
+                    share >= _GOOD_ENOUGH if attempt else share == 1 and not (plain < -spare).any()
                 )
+            ):
+                if share < 1 or not is_legal:
+                    u, binding = u * (share * is_legal), np.append(binding, limits.names[broken])
+                    route = Route.LINE if u.any() else Route.MANOEUVRE
                 break
-            faces = limits.slopes[broken] - limits.errors[broken] * np.sign(u)
-            columns += [
-                np.vstack([limits.slopes[known:].T, spare[known:]]),
-                np.vstack([faces.T, allowed[broken]]),
-            ]
-            owners += [limits.names[known:], limits.names[broken]]
-            known = len(spare)
-            found = qp.solve(
-                Rows(np.concatenate(columns, axis=1)), self._box, self._wanted, robot._solver
+            faces = limits.slopes[broken] - errors[broken] * np.sign(u)
+            block = np.empty((len(u) + 1, len(spare) + len(broken)))
+            block[:-1], block[-1] = (
+                np.concatenate([limits.slopes, faces]).T,
+                np.concatenate([spare, allowed[broken]]),
             )
-            if found is None:
-                u, route = u * 0, Route.MANOEUVRE
-                break
-            u, route = np.array(found[0]), found[2]
-            active = {*np.concatenate(owners)[list(found[1])].tolist()} - {-1}
-        if route is Route.NOMINAL and u.tolist() != robot._inputs.clip(self._nominal):
+            columns.append(block)
+            owners += [limits.names, limits.names[broken]]
+            u, active, route = self._solved(np.concatenate(columns, axis=1), box, wanted)
+            binding = np.concatenate(owners).take(active)
+        if route is Route.NOMINAL and u.tolist() != self._inputs.clip(nominal):
             route = Route.LINE
-        return (u + 0.0).tolist(), tuple(sorted(active)), route
+        return (u + 0.0).tolist(), tuple(sorted({*map(int, binding.tolist())} - {-1})), route
 
-    def _is_legal(self, u: np.ndarray) -> bool:
-        coupled = self._robot._coupled
-        if coupled.size and (u.dot(coupled[:-1]) + coupled[-1] < 0).any():
-            return False
-        return self._box is self._robot._inputs or self._box.clip(u) == u.tolist()
+    def _allowances(
+        self, limits: Limits, waited: float | np.ndarray, is_outside: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The errors that count, and how fast each may fall by the check and by the second row.
 
-    def _add(self, limits: Limits, rates: np.ndarray, waited: float | np.ndarray) -> None:
-        """`rates` bound how fast they can fall. One that cannot bend is not held back."""
-        robot = self._robot
+        A limit that cannot bend can be left for free, and is not held back.
+        """
+        bends = limits.errors.dot(self._most)
+        rates = np.abs(limits.slopes).dot(self._most) + bends
         room = limits.values - rates * waited
-        held = room - rates * (limits.errors.dot(robot._most) > 1e-6 * rates) * (
-            _HOLD * robot._loop.latency
-        )
-        if self._is_outside:
-            limits = limits._replace(errors=limits.errors * (room > 0)[:, None])
-        self._parts.append(limits)
-        self._allowed.append(robot._gain * np.maximum(room, 0.0))
-        self._spare.append(robot._gain * _SPARE * np.maximum(held, 0.0))
+        held = room - np.where(bends > 1e-6 * rates, rates, 0.0) * (_HOLD * self._loop.latency)
+        errors = limits.errors * (room > 0)[:, None] if is_outside else limits.errors
+        return errors, self.gain * np.maximum(room, 0.0), self.gain * np.maximum(held, 0.0)
 
-    def _add_gaps(self, gaps: Gaps) -> None:
-        robot, scene = self._robot, self._sample.scene
-        assert scene
-        limits, loop = scene.limits(gaps), robot._loop
-        rates = (np.abs(limits.slopes) + limits.errors).dot(robot._most)
-        waited = (
-            loop.latency
-            if self.waited == loop.latency
-            else np.where(gaps.points >= 0, self.waited, loop.latency)
-        )
-        tight = limits.values <= rates * waited
-        if tight.any() and not self._is_outside and np.isfinite(gaps.distances[tight]).any():
-            self._box = robot._crawling
-            moves = robot._most * min(self.waited + _CRAWL * loop.age, loop.age)
-            limits = limits._replace(
-                errors=limits.errors + scene.turning(gaps, moves) * tight[:, None]
-            )
-        self._add(limits, rates, waited)
+    def _is_legal(self, u: np.ndarray, box: Inputs) -> bool:
+        if self._coupled.size and (u.dot(self._coupled[:-1]) + self._coupled[-1] < 0).any():
+            return False
+        return box is self._inputs or box.clip(u) == u.tolist()
+
+    def _solved(
+        self, rows: np.ndarray, box: Inputs, wanted: list[float]
+    ) -> tuple[np.ndarray, Sequence[int], Route]:
+        """It only proposes: the next round checks it."""
+        if found := onto_columns(rows, box, wanted):
+            return *found, Route.ACTIVE_SET
+        if answer := qp.solve(Rows(rows), box, wanted, self._solver):
+            return np.array(answer[0]), answer[1], answer[2]
+        return np.zeros(len(wanted)), [], Route.MANOEUVRE

@@ -1,4 +1,4 @@
-"""Where the points of an arm are, how they move, and how fast that can change.
+"""The chain of an arm in floating point, and how fast the motion of its points can change.
 
 For joints j and k on the way to a point, with j the nearer to the root, the point's second derivative
 by the two is at most its `lever` about k: its greatest distance from that axis, or 1 if k slides.
@@ -15,14 +15,6 @@ from ...core.arm import Arm, Part
 from ...core.model import Model
 
 _SHORTEST = 1e-12  # lever, so that a joint on the way never has none
-_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)[None]).reshape(9, 3)  # from an outer product
-_HAT = np.zeros((6, 3, 4))  # from a twist (turn, shift), to the rate of a transform
-_HAT[:3, :, :3], _HAT[3:, :, 3] = _CROSS.reshape(3, 3, 3).transpose(0, 2, 1), np.eye(3)
-
-
-def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Line by line, and quicker than numpy's."""
-    return np.asarray((a[:, :, None] * b[:, None]).reshape(-1, 9).dot(_CROSS))
 
 
 def _floats(values: object) -> np.ndarray:
@@ -47,7 +39,7 @@ class Kinematics:
             own = origin @ _motions(part)
             if part.state:
                 moving.append(part)
-                pieces.append(own.reshape(4, 16))
+                pieces.append(own)
                 origins.append(origin[:3, 3])
                 self._parents.append(owner)
             self.owners.append(len(moving) if part.state else owner)
@@ -66,7 +58,7 @@ class Kinematics:
         ]
         self.of_input = self._of_state @ _floats(rates)
         """From the inputs to the joints' speeds."""
-        self._travels = [
+        self.travels = [
             float((still.travel(model, p.state) * p.factor + p.offset).magnitude)
             if p.slides
             else 0.0
@@ -78,32 +70,17 @@ class Kinematics:
             self.lines[j + 1] = self.lines[parent]
             self.lines[j + 1, j] = 1.0
 
-    def frames(self, x: np.ndarray) -> np.ndarray:
-        """Of shape (frames, 4, 4)."""
-        local = (_weights(self._of_state.dot(x) + self._shifts)[:, None] @ self._pieces).reshape(
-            -1, 4, 4
+    def tables(self) -> tuple[np.ndarray, ...]:
+        """The first five of `kernel.Tables`."""
+        twists = np.hstack([self._axes * self._turns, self._axes * (1 - self._turns)])
+        of_state = np.column_stack([self._of_state, self._shifts])
+        return (
+            self._pieces[:, :, :3].copy(),
+            np.array(self._parents),
+            twists,
+            of_state,
+            self.of_input,
         )
-        found = [_WORLD]
-        for parent, own in zip(self._parents, local, strict=True):
-            found.append(found[parent].dot(own))
-        return np.array(found)
-
-    def twists(self, frames: np.ndarray) -> np.ndarray:
-        """For each joint, (w, v): at unit speed it moves a point p at w x p + v."""
-        axes = (frames[1:, :3, :3] @ self._axes[:, :, None])[:, :, 0]
-        turns = axes * self._turns
-        return np.concatenate([turns, cross(frames[1:, :3, 3], turns) + (axes - turns)], axis=1)
-
-    def rates(self, frames: np.ndarray, twists: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """Of the frames' first three lines."""
-        own = (self.lines * self.of_input.dot(u)).dot(twists)
-        return np.asarray(own.dot(_HAT.reshape(6, 12)).reshape(-1, 3, 4) @ frames)
-
-    def placing(self, owners: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The matrix for `placed`, of points that are fixed in those frames."""
-        matrix = np.zeros((len(places), self.count + 1, 4))
-        matrix[np.arange(len(places)), owners] = np.pad(places, ((0, 0), (0, 1)), constant_values=1)
-        return matrix.reshape(len(places), 4 * (self.count + 1))
 
     def levers(self, frame: int, places: np.ndarray, ages: np.ndarray) -> np.ndarray:
         """Of some points in a frame, for each joint. A sliding one may be `ages` past its travel."""
@@ -113,7 +90,7 @@ class Kinematics:
             across = np.linalg.norm(np.cross(places, self._axes[j]), axis=1).max(initial=0.0)
             found[j] = across + further + _SHORTEST if self._turns[j, 0] else 1.0
             further += np.linalg.norm(places, axis=1).max(initial=0.0)
-            further += 0.0 if self._turns[j, 0] else self._travels[j] + ages[j]
+            further += 0.0 if self._turns[j, 0] else self.travels[j] + ages[j]
             frame, places = self._parents[j], self._origins[j][None]
         return found
 
@@ -126,14 +103,6 @@ class Kinematics:
         first, last = np.minimum.outer(j, j), np.maximum.outer(j, j)
         counts = self.lines[last + 1, first] * (self._turns[first, 0] * (levers[first] > 0))
         return np.asarray((counts * levers[last]).dot(moves))
-
-
-def placed(placing: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """The points in the world; or, given the frames' rates, their velocities."""
-    return np.asarray(placing.dot(frames[:, :3].transpose(0, 2, 1).reshape(-1, 3)))
-
-
-_WORLD = np.eye(4)
 
 
 def _weights(q: np.ndarray) -> np.ndarray:
