@@ -30,7 +30,7 @@ def test_each_command_acts_after_the_latency_and_is_held(latency):
         return 0.6 + sum(u * np.clip(t - latency - 0.1 * k, 0, 0.1) for k, u in enumerate(commands))
 
     for k in range(20):
-        commands.append(np.clip(2 * (1 - position(0.1 * k)), -1, 1))
+        commands.append(np.clip(2 * (1 - position(0.1 * k)), 0, 1))  # past the wall, it stands
     assert run.states[:, 0] == pytest.approx([position(t) for t in run.times], abs=1e-9)
     assert run.times[-1] == pytest.approx(2) and sum(run.counts.values()) == 20
 

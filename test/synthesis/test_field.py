@@ -6,6 +6,7 @@ from filtering import PROBLEMS
 from hostile_robots import attack_on, from_each_listed_state
 
 from cbf_safety_filter import SafetyFilter, synthesize
+from cbf_safety_filter.summary import abilities
 
 MANOEUVRES = {
     "slow_base": "stand still",
@@ -29,34 +30,39 @@ QUICK_VARIATIONS = [
     "truck",
     "windy_cloud",
 ]
+SLOW = ["cart_pole", "crazyflie", "docking", "geofence", "racing_car"]
+"""Their shipped certificates are tested here, and benchmarks/robots.py finds them anew."""
 
 
 def proved_and_safe(path):
-    outcome = synthesize(path, timeout=600)  # so that a busy machine gives the same set
-    assert outcome.verdict == "proved", outcome.reason
-    shield = SafetyFilter(outcome.certificate)
+    if path.stem in SLOW:
+        shield = SafetyFilter.load(path.with_suffix(".cert.json"))
+    else:
+        outcome = synthesize(path, timeout=600)  # so that a busy machine gives the same set
+        assert outcome.verdict == "proved", outcome.reason
+        shield = SafetyFilter(outcome.certificate)
     if not shield.model.choices:
         attack = attack_on(shield, path)
         listed, edges = from_each_listed_state(attack, 25), attack.tally(12)
         assert (listed.excursions, listed.faults) == ([], [])
         assert (edges.excursions, edges.departures, edges.faults) == ([], [], [])
         assert edges.changed
-    return shield, outcome
+    return shield
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_it_is_proved_stays_safe_and_makes_its_drives(name):
-    shield, outcome = proved_and_safe(problem_of(name))
+    shield = proved_and_safe(problem_of(name))
     assert [
         leg for drive in EXPECTED[name]["drives"] for leg in missed_legs(shield, name, drive)
     ] == []
-    assert MANOEUVRES[name] in outcome.abilities[0]
+    assert MANOEUVRES[name] in next(abilities(shield.certificate))
 
 
 @pytest.mark.parametrize("name", QUICK_VARIATIONS)
 def test_so_is_another_robot_in_other_units(name):
     """benchmarks/robots.py has them all."""
-    shield, _ = proved_and_safe(PROBLEMS / f"variations/{name}.yaml")
+    shield = proved_and_safe(PROBLEMS / f"variations/{name}.yaml")
     model = shield.model
     for state in model.contains:
         point = [[float(state[name]) for name in model.points if name in state]]

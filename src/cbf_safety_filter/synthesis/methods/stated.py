@@ -8,6 +8,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ...core.barrier import Barrier, linear_gain
+from ...core.certificate import Piece, Witness
+from ...core.checker import claims_of
 from ...core.interval import Interval
 from ...core.model import Relation
 from ...core.polynomial import Poly
@@ -56,7 +58,9 @@ def _constant(search: Search, inputs: _Inputs) -> None:
     elif max(structure.orders(search.model), default=1) == 1:
         gains = (linear_gain(search.gain),)
         barriers = tuple(Barrier(relation.poly, gains) for relation in search.model.safe)
-        search.offer_all(NAME, [Plan(barriers, inputs)] * search.plausible(barriers))
+        groups = claims_of(search.whole, Piece(barriers)).groups()
+        held = tuple(Witness({name: inputs[name] for name in group.inputs}) for group in groups)
+        search.offer_all(NAME, [Plan(barriers, arguments=held)])
     elif any(u and not all(search.model.inputs[n].slacks(u)) for n, u in inputs.items()):
         full_force.run(search)
 
