@@ -119,6 +119,8 @@ class SafetyFilter:
     def reset(self) -> None:
         """Forget the current piece, active rows and commands, as before a new run."""
         self._current, self._rest = -1, list[float]()
+        if self._still:
+            self._still.reset()
         self._sample: list[float] = []
         self._points: np.ndarray | None = None  # for that sample; None once they have changed
         self._previous = self._inputs.rest

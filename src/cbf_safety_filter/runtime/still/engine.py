@@ -41,13 +41,17 @@ _SPARE = 1 - 2.0**-30
 
 
 class Sample(NamedTuple):
-    """So many `gaps` of an arm were found for the command `u`. It is good until the next one."""
+    """`u` is the nominal command, clipped. It is good until the next sample is taken.
+
+    So many `gaps` of an arm matter for a `guess` at the answer. Rows from those mostly settle the QP.
+    """
 
     margin: float
     relations: Limits
     points: np.ndarray | None
     stretch: float
     u: np.ndarray
+    guess: np.ndarray
     gaps: int
 
 
@@ -67,7 +71,11 @@ class Still:
         self._graph = Graph(model, reach_of(model, most, loop.age), frames)
         self._numbers = np.arange(len(model.safe), dtype=float)
         self._coupled = np.reshape(inputs.coupled, (-1, len(most) + 1)).T
+        self._last: np.ndarray | None = None  # the last answer, if a limit shaped it
         self._crawling = inputs.between(_CRAWL * self._low, _CRAWL * self._high)
+
+    def reset(self) -> None:
+        self._last = None
 
     def name(self, number: int) -> str:
         safe = self._model.safe
@@ -86,12 +94,13 @@ class Still:
         x, u = np.array(state, float), np.array(self._inputs.clip(nominal or self._inputs.rest))
         stretch = max(1.0, (seconds + _HOLD * self._loop.latency) / (self._waiting or 1.0))
         values, slopes, errors = self._graph(x, self.body.place(x) if self.body else None)
-        count, least = self.body.screen(u, points, stretch) if self.body else (0, math.inf)
+        guess = u if self._last is None or nominal is None else self._last
+        count, least = self.body.screen(guess, points, stretch) if self.body else (0, math.inf)
         if not math.isfinite(values.sum() + errors.sum() + x.dot(x)):
             raise OverflowError
         margin = min(float(values.min(initial=math.inf)), least)
         return Sample(
-            margin, Limits(values, slopes, errors, self._numbers), points, stretch, u, count
+            margin, Limits(values, slopes, errors, self._numbers), points, stretch, u, guess, count
         )
 
     def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
@@ -168,25 +177,22 @@ class Still:
         waits: tuple[float, float, float],
         is_outside: bool = False,
     ) -> Choice:
-        relations, coupled, count, screened = sample.relations, self._coupled, sample.gaps, sample.u
+        relations, coupled, body, last = sample.relations, self._coupled, self.body, self._last
         rates = (np.abs(relations.slopes) + relations.errors).dot(self._most)
         near = (relations.values < rates * (self._waiting + 1 / self.gain)).nonzero()[0]
-        if not (len(near) or count or coupled.size or is_outside):
-            return screened.tolist(), (), Route.NOMINAL
-        relations = relations.only(near)
-        u = screened if wanted is nominal else np.array(wanted)
-        columns, owners, route, binding = (
-            [coupled],
-            [coupled[0] * 0 - 1],
-            Route.NOMINAL,
-            np.empty(0),
+        u, screened, count = (
+            sample.u if wanted is nominal else np.array(wanted),
+            sample.guess,
+            sample.gaps,
         )
-        for attempt in range(_ROUNDS + 1):
-            if self.body and u is not screened:
-                count = self.body.screen(u, sample.points, sample.stretch)[0]
+        if not (len(near) or count or coupled.size or is_outside) and u is screened:
+            return u.tolist(), (), Route.NOMINAL
+        relations, attempt, route, binding = relations.only(near), 0, Route.NOMINAL, np.empty(0)
+        columns, owners = [coupled], [coupled[0] * 0 - 1]
+        while True:
             limits, waited = relations, waits[0]
-            if self.body and count:
-                gaps = self.body.gaps(count, waits)
+            if body and count:
+                gaps = body.gaps(count, waits)
                 limits = joined([relations, gaps.limits]) if len(near) else gaps.limits
                 box = self._crawling if gaps.turns else box
                 if waits[1] != waits[0]:
@@ -196,26 +202,25 @@ class Still:
             falls = errors.dot(np.abs(u)) - plain
             broken, is_legal = (falls > allowed).nonzero()[0], self._is_legal(u, box)
             share = (allowed[broken] / falls[broken]).min() * _SPARE if len(broken) else 1.0
-            if attempt == _ROUNDS or (
-                is_legal
-                and (
-                    share >= _GOOD_ENOUGH if attempt else share == 1 and not (plain < -spare).any()
-                )
-            ):
-                if share < 1 or not is_legal:
-                    u, binding = u * (share * is_legal), np.append(binding, limits.names[broken])
-                    route = Route.LINE if u.any() else Route.MANOEUVRE
-                break
-            faces = limits.slopes[broken] - errors[broken] * np.sign(u)
-            block = np.empty((len(u) + 1, len(spare) + len(broken)))
-            block[:-1], block[-1] = (
-                np.concatenate([limits.slopes, faces]).T,
-                np.concatenate([spare, allowed[broken]]),
-            )
-            columns.append(block)
-            owners += [limits.names, limits.names[broken]]
-            u, active, route = self._solved(np.concatenate(columns, axis=1), box, wanted)
-            binding = np.concatenate(owners).take(active)
+            is_good = share >= _GOOD_ENOUGH if attempt else share == 1 and (plain >= -spare).all()
+            if attempt == _ROUNDS or (is_legal and is_good):
+                if not body or u is screened:
+                    break
+            else:
+                signs = np.sign(u if attempt or last is None else last)
+                block = np.empty((len(u) + 1, 2 * len(spare)))
+                block[:-1] = np.concatenate([limits.slopes, limits.slopes - errors * signs]).T
+                block[-1] = np.concatenate([spare, allowed])
+                columns.append(block)
+                owners += [limits.names] * 2
+                u, active, route = self._solved(np.concatenate(columns, axis=1), box, wanted)
+                attempt, binding = attempt + 1, np.concatenate(owners).take(active)
+            if body:
+                screened, count = u, body.screen(u, sample.points, sample.stretch)[0]
+        if share < 1 or not is_legal:
+            u, binding = u * (share * is_legal), np.append(binding, limits.names[broken])
+            route = Route.LINE if u.any() else Route.MANOEUVRE
+        self._last = u if attempt else None
         if route is Route.NOMINAL and u.tolist() != self._inputs.clip(nominal):
             route = Route.LINE
         return (u + 0.0).tolist(), tuple(sorted({*map(int, binding.tolist())} - {-1})), route
