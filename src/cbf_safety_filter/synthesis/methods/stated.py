@@ -88,7 +88,8 @@ def _brake(search: Search, inputs: _Inputs) -> None:
 
 
 def _settle(search: Search, inputs: _Inputs) -> None:
-    if all(u.degree <= 1 and u.variables <= {*search.model.states} for u in inputs.values()):
+    is_linear = max(u.degree for u in inputs.values()) == 1
+    if is_linear and all(u.variables <= {*search.model.states} for u in inputs.values()):
         settle.run(search, inputs, NAME)
 
 
