@@ -150,8 +150,12 @@ def places(data):
 def damaged(file, rng):
     data = data_of(file)
     piece = rng.choice(data["pieces"])
-    parts = [data["model"], piece["barriers"], piece["arguments"], piece["inside"], data]
-    choices = list(places(rng.choice([*parts, piece["spans"] or data])))
+    parts = [
+        data["model"],
+        *(piece.get(key, data) for key in ("barriers", "arguments", "inside")),
+        data,
+    ]
+    choices = list(places(rng.choice([*parts, piece.get("spans") or data])))
     (owner, key), (other, other_key) = rng.choice(choices), rng.choice(choices)
     copy = json.loads(json.dumps(other[other_key]))
     move = rng.choice(["replace", "replace", "copy", "delete", "move"])

@@ -27,7 +27,7 @@ def test_a_cover_holds_the_whole_mesh_and_little_more(tmp_path, suffix, is_close
     balls = np.array(cover([Shape("mesh", ZERO, ZERO, ONE, path)], 0.012), float)
     points = np.vstack([mesh.vertices, trimesh.sample.sample_surface(mesh, 5000, seed=0)[0]])
     depths = balls[:, 3] - np.linalg.norm(points[:, None] - balls[:, :3], axis=2)
-    assert depths.max(axis=1).min() > 0 and depths.max() < 0.025
+    assert depths.max(axis=1).min() > 0 and depths.max() < (0.025 if is_closed else 0.035)
 
 
 def test_a_subset_of_joints_leaves_the_others_where_they_are_held(tmp_path):

@@ -97,7 +97,7 @@ def lowered(shield, gap):
 def test_it_slides_along_the_floor_and_can_leave_it_even_from_below(shield):
     x = lowered(shield, 0.004)
     result = shield.step(x, [-1, 1, 0, 0], NOTHING)
-    assert result.u[0] < -0.5 and result.u[1] < 0.05
+    assert result.u[0] < -0.5 and shield.margin(x + 0.004 * result.u, NOTHING) >= result.margin
     assert "floor" in shield.barrier_name(0, result.active[0])
     assert shield.step(x, [0, -1, 0, 0], NOTHING).status == "passed"
     x[1] += 0.03

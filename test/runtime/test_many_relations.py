@@ -42,7 +42,8 @@ def test_hostile_commands_leave_it_safe(case):
         result = shield.step(x, nominal)
         assert result.status in ("passed", "filtered")
         for u, seconds in ((held, loop.latency), (result.u, loop.period - loop.latency)):
-            assert robot.is_safe(x := robot.advance(x, u, seconds, steps=1), NOTHING)
+            x = robot.advance(x, u, seconds, steps=1)
+            assert robot.is_safe(x, NOTHING)
         held, changed = result.u, changed + bool(result.active)
     assert changed > 30
 

@@ -181,5 +181,5 @@ def onto_columns(
     if not distance > 1e-9:
         return None
     u = origin + (scale / (distance * distance)) * stretch * matrix[:m].dot(weights)
-    u[np.abs(u) < 1e3 * _NOISE * np.abs(origin)] = 0.0
+    u[np.abs(u) < 1e3 * _NOISE * max(map(abs, nominal))] = 0.0
     return np.array(inputs.clip(u.tolist())), weights[:count].nonzero()[0].tolist()

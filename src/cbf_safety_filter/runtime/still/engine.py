@@ -37,7 +37,8 @@ _HOLD = 0.5  # of what the inputs in flight could take: the room at which the ro
 _CRAWL = 0.1  # of the inputs' limits, while a gap has no room
 _ROUNDS = 4
 _GOOD_ENOUGH = 0.9  # of an answer: slowing down by no more than this saves a round
-_SPARE = 1 - 2.0**-30
+_CUSHION = 2.0**-30  # so that the rounding of an answer cannot break a face
+_SPARE = 1 - _CUSHION
 
 
 class Sample(NamedTuple):
@@ -209,7 +210,8 @@ class Still:
             else:
                 signs = np.sign(u if attempt or last is None else last)
                 block = np.empty((len(u) + 1, 2 * len(spare)))
-                block[:-1] = np.concatenate([limits.slopes, limits.slopes - errors * signs]).T
+                faces = limits.slopes - (errors + _CUSHION * np.abs(limits.slopes)) * signs
+                block[:-1] = np.concatenate([limits.slopes, faces]).T
                 block[-1] = np.concatenate([spare, allowed])
                 columns.append(block)
                 owners += [limits.names] * 2
