@@ -101,7 +101,7 @@ def shares(shield, judge, count):
 
 
 def hostile(shield, judge, steps):
-    """Full speed in changing directions, with jitter and delay. Returns the cases and the touches."""
+    """Full speed in changing directions, with jitter and delay. Gives the cases and touches."""
     model, loop, random = shield.model, shield.loop, np.random.default_rng(1)
     most = np.array([float(ends.high) for ends in model.inputs.values()])
     x, u = np.array([float(model.contains[0][name]) for name in model.states]), most * 0

@@ -8,14 +8,18 @@ import trimesh
 
 URDF = """
 <robot name="crane">
-  <link name="base"><collision><geometry><cylinder radius="0.08" length="0.1"/></geometry></collision></link>
-  <link name="mast">{0}<collision><origin xyz="0 0 0.2"/><geometry><box size="0.06 0.06 0.3"/></geometry></collision></link>
+  <link name="base"><collision><geometry><cylinder radius="0.08" length="0.1"/></geometry>
+    </collision></link>
+  <link name="mast">{0}<collision><origin xyz="0 0 0.2"/><geometry><box size="0.06 0.06 0.3"/>
+    </geometry></collision></link>
   <link name="boom">{0}<collision><origin xyz="0.15 0 0" rpy="0 1.570796327 0"/>
     <geometry><cylinder radius="0.025" length="0.3"/></geometry></collision></link>
   <link name="slide">{0}<collision><origin xyz="0.1 0 0"/>
     <geometry><mesh filename="{1}" scale="0.001 0.001 0.001"/></geometry></collision></link>
-  <link name="hand">{0}<collision><origin xyz="0.12 0 0"/><geometry><sphere radius="0.04"/></geometry></collision></link>
-  <link name="finger">{0}<collision><origin xyz="0.06 0 0"/><geometry><sphere radius="0.02"/></geometry></collision></link>
+  <link name="hand">{0}<collision><origin xyz="0.12 0 0"/><geometry><sphere radius="0.04"/>
+    </geometry></collision></link>
+  <link name="finger">{0}<collision><origin xyz="0.06 0 0"/><geometry><sphere radius="0.02"/>
+    </geometry></collision></link>
   <link name="tip"/>
   <joint name="slew" type="continuous"><parent link="base"/><child link="mast"/>
     <origin xyz="0 0 0.05"/><axis xyz="0 0 1"/><limit effort="1" velocity="2"/></joint>
@@ -23,16 +27,21 @@ URDF = """
     <origin xyz="0 0.06 0.35" rpy="0.1 0 0.2"/><axis xyz="0 2 0"/>
     <limit lower="-1.5" upper="2" effort="1" velocity="2"/></joint>
   <joint name="reach" type="prismatic"><parent link="boom"/><child link="slide"/>
-    <origin xyz="0.2 0 0"/><axis xyz="1 0 0"/><limit lower="-0.05" upper="0.2" effort="1" velocity="0.5"/></joint>
+    <origin xyz="0.2 0 0"/><axis xyz="1 0 0"/>
+    <limit lower="-0.05" upper="0.2" effort="1" velocity="0.5"/></joint>
   <joint name="wrist-1" type="revolute"><parent link="slide"/><child link="hand"/>
-    <origin xyz="0.2 0 0"/><axis xyz="0 0.6 0.8"/><limit lower="-3" upper="3" effort="1" velocity="3"/></joint>
+    <origin xyz="0.2 0 0"/><axis xyz="0 0.6 0.8"/>
+    <limit lower="-3" upper="3" effort="1" velocity="3"/></joint>
   <joint name="curl" type="revolute"><parent link="hand"/><child link="finger"/>
-    <origin xyz="0.15 0 0"/><axis xyz="0 1 0"/><limit lower="-3" upper="3" effort="1" velocity="1.2"/>
+    <origin xyz="0.15 0 0"/><axis xyz="0 1 0"/>
+    <limit lower="-3" upper="3" effort="1" velocity="1.2"/>
     <mimic joint="wrist-1" multiplier="-0.5" offset="0.1"/></joint>
-  <joint name="end" type="fixed"><parent link="finger"/><child link="tip"/><origin xyz="0.08 0 0"/></joint>
+  <joint name="end" type="fixed"><parent link="finger"/><child link="tip"/>
+    <origin xyz="0.08 0 0"/></joint>
 </robot>
 """
-_MASS = '<inertial><mass value="1"/><inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>'
+_MASS = """<inertial><mass value="1"/>
+  <inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>"""
 PROBLEM = """
 arm:
   urdf: crane/urdf/crane.urdf

@@ -42,7 +42,7 @@ def fleet(count):
 
 
 def written_arm(joints=7, balls=8):
-    """Joints about z and y in turn, a `define` for each entry of each frame, and round obstacles."""
+    """Joints about z and y in turn, a `define` for each entry of a frame, and round obstacles."""
     define, axes, place = {}, [["1", "0", "0"], ["0", "1", "0"], ["0", "0", "1"]], ["0"] * 3
     for j in range(joints):
         a, b = (2, 0) if j % 2 else (0, 1)

@@ -19,6 +19,7 @@ class Names:
         self._model, self._written, self.shown = model, dict[Poly, Poly](), dict[str, Poly]()
         meanings: dict[str, Poly] = {}
         taken = {*model.state_variables, *model.inputs, *model.disturbances, *model.points}
+        taken |= {*(model.arm.frames if model.arm else ())}
         with suppress(BadInput):  # past a size limit
             for name, p in model.aliases.items():
                 whole = self._plain(p.substitute(meanings))

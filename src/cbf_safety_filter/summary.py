@@ -26,7 +26,7 @@ def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -
     model = enveloped(certificate.model, certificate.envelope)
     if certificate.stands:
         yield "Its manoeuvre is to stand still."
-        yield "Its certified set is the whole safe set, and its top speeds are the limits of its inputs."
+        yield "Its certified set is the whole safe set, and it may use its inputs' whole range."
         yield from _of_an_arm(certificate)
         return
     kinds = dict.fromkeys(kind for piece in certificate.pieces for kind in _kinds(model, piece))
@@ -62,7 +62,8 @@ def _of_an_arm(certificate: Certificate) -> Iterator[str]:
     others = [f"{len(arm.apart)} pairs of links", *(obstacle.name for obstacle in arm.obstacles)]
     others += [f"sensed points, by {_number(float(arm.margin))} m"] * bool(certificate.model.points)
     count = sum(len(part.spheres) for part in solid)
-    yield f"Its {len(solid)} links are covered by {count} spheres. It keeps clear: {', '.join(others)}."
+    yield f"Its {len(solid)} links are covered by {count} spheres."
+    yield f"It keeps clear: {', '.join(others)}."
 
 
 def _kinds(model: Model, piece: Piece) -> Iterator[str]:

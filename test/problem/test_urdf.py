@@ -89,3 +89,11 @@ def test_a_home_pose_in_collision_is_named(tmp_path):
     outcome = synthesize(written(tmp_path, PROBLEM.replace("{slew: 0}", "{luff: 0.8}")))
     assert outcome.verdict == "unknown" and "luff = 0.8" in outcome.reason
     assert "touches `obstacle 1 (floor)`" in outcome.reason
+
+
+def test_only_neighbours_and_links_that_move_as_one_are_left_out_unasked(tmp_path):
+    """With the luff alone, the mast is fixed and the hand is carried, yet they are checked."""
+    apart = load_problem(
+        written(tmp_path, with_keys("joints: [luff]").replace("slew", "luff"))
+    ).model.arm.apart
+    assert {*apart} == {(a, b) for a in (0, 1) for b in (2, 3, 4, 5)} - {(1, 2)}

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from arms import HIGH, LOW, PROBLEM, SPEEDS, Judge, written
 from commands import cbf
-from plain_messages import Bench, Fields, header, scan
+from plain_messages import Bench, Fields, header, numbers, scan
 
-from cbf_safety_filter import InvalidCertificate, SafetyFilter, synthesize
+from cbf_safety_filter import InvalidCertificate, SafetyFilter, examples, synthesize
 from cbf_safety_filter.core import still
 from cbf_safety_filter.core.checker import check
 from cbf_safety_filter.core.polynomial import Poly
+from cbf_safety_filter.wiring import parameter_file
 from cbf_safety_filter.wiring.health import guaranteed
 
 NOTHING = np.empty((0, 3))
@@ -53,7 +54,7 @@ def test_the_checker_and_the_filter_agree_on_poses(shield):
 
 
 def test_the_guards_bounds_hold_wherever_the_arm_can_be_within_a_window(shield):
-    """Each gap, after any command in flight and then any other, is above what the guard counts on."""
+    """Each gap, after any command in flight and then any other, is above the guard's bound."""
     random, robot, loop, tested = np.random.default_rng(2), shield._still, shield.loop, 0
     for x in random.uniform(LOW, HIGH, (300, 4)):
         early, u = SPEEDS * random.choice([-1, 1], (2, 4))
@@ -170,3 +171,37 @@ def test_the_commands_work_without_the_urdf(folder, tmp_path, monkeypatch):
         == 0
     )
     assert all(word in (tmp_path / "p.svg").read_text() for word in ("OUTSIDE", "cover", "tip in"))
+
+
+def test_the_shipped_ur5e_is_led_by_positions_to_just_above_its_table():
+    path = examples.path("ur5e_cell.position.params.yaml")
+    values = parameter_file.read(path)
+    bench = Bench(SafetyFilter.load(values["certificate"]), values)
+    model = bench.supervisor.shield.model
+    q, names = [float(v) for v in model.contains[0].values()], list(model.states)
+    for _ in range(400):
+        bench.send("cmd_nominal", numbers(np.pi / 2, 0.5, *q[2:]))
+        joints = Fields(header=header(bench.time + 0.002), name=names, position=q)
+        decision = bench.send("joint_states", joints, after=0.002)
+        assert decision.margin > 0 and np.abs(np.subtract(decision.values, q)).max() < 0.02
+        q = list(decision.values)
+    assert (
+        guaranteed(decision)
+        and decision.margin < 0.03
+        and q[0] == pytest.approx(np.pi / 2, abs=0.05)
+    )
+
+
+def test_an_alias_cannot_stand_in_for_the_position_of_a_link(shield):
+    height, x = Poly.variable("tip.z"), [0, -1.4, 0.1, 0]
+    forged = replace(
+        shield.model, aliases={"tip.z": height + 5}, written=(Fraction(59, 10) - height,)
+    )
+    assert SafetyFilter(replace(shield.certificate, model=forged)).margin(x, NOTHING) < 0
+
+
+def test_a_point_that_comes_back_within_a_sample_finds_the_room_spent(shield):
+    tip, x, asked = shield.body.spheres(np.zeros(4))[-1], np.zeros(4), [2, 0, 0, 0]
+    point = [tip[:3] + np.array([0, tip[3] + 0.036, 0])]
+    first, _, again = (shield.step(x, asked, seen).u[0] for seen in (point, NOTHING, point))
+    assert again < first / 2 < 1

@@ -80,3 +80,16 @@ def test_a_robot_that_cannot_stand_is_refused(case):
     ):
         with pytest.raises(InvalidCertificate):
             check(replace(certificate, model=replace(model, **change)))
+
+
+def test_a_name_that_cancels_does_no_harm(tmp_path):
+    text = """
+states: [x, y, z, h]
+inputs: {a: [-1, 1], b: [-1, 1], c: [-1, 1], w: [-1, 1]}
+dynamics: {x: a, y: b, z: c, h: w}
+define: {p: x + 0.1*cos(h), q: y + 0.1*cos(h)}
+safe: [p - q <= 1]
+timing: {period: 0.01}
+"""
+    shield = SafetyFilter(synthesize(write(tmp_path, text)).certificate)
+    assert shield.margin([0.75, 0.25, 0, 1]) == pytest.approx(0.5)

@@ -39,7 +39,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """All within `radius` of a box, whose open sides are None. The `parts` must keep clear of it."""
+    """All within `radius` of a box, whose open sides are None. The `parts` keep clear of it."""
 
     name: str
     low: tuple[Fraction | None, ...]

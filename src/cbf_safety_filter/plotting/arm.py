@@ -32,7 +32,7 @@ def picture(
         margin = shield.margin(x, points)
         where = "inside" if margin >= 0 else "OUTSIDE"
         figure.suptitle(
-            f"{figures.text(shield.model.name)}: {where} the certified set, with a margin of {margin:.3g}"
+            f"{figures.text(shield.model.name)}: {where} the certified set; margin {margin:.3g}"
         )
         figure.legend(handles=handles, loc="lower center", ncol=len(handles), frameon=False)
         figure.get_layout_engine().set(rect=(0, 0.07, 1, 0.93))  # type: ignore[union-attr, call-arg]

@@ -311,12 +311,12 @@ class SafetyFilter:
     ) -> Result:
         if x != self._sample:
             self._sample, self._points = x, None if points is None else points.copy()
-        elif points is not None and not np.array_equal(points, self._points):  # type: ignore[arg-type]
+        elif points is None or self._points is None or not np.array_equal(points, self._points):
             self._points = None
         unchecked = points is not None and self._points is None
         sample, recovery = still.at(x, points, self.loop.age * unchecked, nominal), None
         if sample.margin < 0 or recovering:
-            choice = still.recovered(sample, nominal, self._speeds)
+            choice = still.recovered(sample, nominal, self._speeds, unchecked)
             recovery = _OUTSIDE if sample.margin < 0 else _AS_IF_OUTSIDE
         else:
             choice = still.answer(sample, nominal, unchecked)

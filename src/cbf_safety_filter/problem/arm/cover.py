@@ -27,6 +27,7 @@ _GRID = 10**6  # a stored sphere is in whole micrometres
 _SIDES = 32  # of the prism that holds a cylinder
 _EDGE, _VOXEL = 0.7, 0.4  # of the tolerance
 _MOST_VOXELS, _MOST_CANDIDATES, _MOST_SPHERES = 2_000_000, 2500, 80
+_MOST_AREA = 4000  # in squares of the tolerance; more would take gigabytes, and too many spheres
 _COARSER = 1.3
 
 
@@ -91,6 +92,8 @@ def _cover(ball_data: bytes, surface_data: bytes, tolerance: float) -> tuple[Vec
     if not len(surface):
         return _confirmed(balls, surface)
     sides = np.ptp(surface.reshape(-1, 3), axis=0)
+    area = np.linalg.norm(np.cross(*np.diff(surface, axis=1).transpose(1, 0, 2)), axis=1).sum() / 2
+    tolerance = max(tolerance, math.sqrt(area / _MOST_AREA))
     while np.prod(sides / (_VOXEL * tolerance) + 5) > _MOST_VOXELS:
         tolerance *= _COARSER
     while True:
@@ -157,7 +160,8 @@ def _picked(candidates: np.ndarray, small: np.ndarray) -> np.ndarray:
     middles = small.mean(axis=1)
     spacing = np.linalg.norm(small[:, 0] - small[:, 1], axis=1).max() / 2 or 1.0
     few = middles[np.unique((middles / spacing).round(), axis=0, return_index=True)[1]]
-    held = cdist(candidates[:, :3], few) <= candidates[:, 3:] - spacing / 2
+    chunks = np.array_split(candidates, 32)
+    held = np.concatenate([cdist(c[:, :3], few) <= c[:, 3:] - spacing / 2 for c in chunks])
     left, chosen = np.asarray(held.any(axis=0)), list[int]()
     queue = [(-int(count), i) for i, count in enumerate(held.sum(axis=1))]
     heapq.heapify(queue)

@@ -69,7 +69,7 @@ class ArmReader:
             or len(names) < len(self._links)
         ):
             raise node.error(
-                "the arm needs at least one joint that moves, and a name of its own for each joint and link"
+                "the arm needs a joint that moves, and a name of its own for each joint and link"
             )
         self.frames = {f"{name}.{axis}" for name in names for axis in "xyz"}
         self._obstacles = [
@@ -93,7 +93,8 @@ class ArmReader:
             ]
             if joint not in given and not self._by_joint[joint].speed:
                 raise self._node.error(
-                    f"the joint `{joint}` has no velocity limit in the URDF; give `speed_limits: {{{joint}: 1}}`"
+                    f"the joint `{joint}` has no velocity limit in the URDF; "
+                    f"give `speed_limits: {{{joint}: 1}}`"
                 )
             most = min([*limits, *([given[joint]] if joint in given else [])])
             found[f"{plain(joint)}_velocity"] = Limits(-most, most)
@@ -105,7 +106,8 @@ class ArmReader:
             if ends := self._by_joint[joint].ends:
                 if ends[0] >= ends[1]:
                     raise self._node.error(
-                        f"the joint `{joint}` has no room between its limits; leave it out of `joints`"
+                        f"the joint `{joint}` has no room between its limits; "
+                        "leave it out of `joints`"
                     )
                 yield Relation(Poly.variable(x) - ends[0], text=f"{x} >= {number_text(ends[0])}")
                 yield Relation(ends[1] - Poly.variable(x), text=f"{x} <= {number_text(ends[1])}")
@@ -173,7 +175,8 @@ class ArmReader:
             joint, times, plus = link.mimics
             if joint not in self._by_joint or joint in seen:
                 raise self._node.error(
-                    f"the joint `{link.joint}` mimics `{joint}`, which is unknown, fixed or its own mimic"
+                    f"the joint `{link.joint}` mimics `{joint}`, "
+                    "which is unknown, fixed or its own mimic"
                 )
             link, factor, offset = self._by_joint[joint], factor * times, factor * plus + offset
             seen.add(joint)
@@ -189,9 +192,9 @@ class ArmReader:
         return Limits(*(self._by_joint[joint].ends or (None, None))).nearest_zero
 
     def _apart(self, arm: Arm) -> Iterator[tuple[int, int]]:
-        """All pairs but those left out, and those that one joint or none sets against each other.
+        """All pairs that a state moves against each other, but neighbours and those left out.
 
-        Links without a body, as between the axes of a wrist, do not part their neighbours.
+        A link's neighbour is its nearest ancestor with a body.
         """
         left_out = set()
         if "srdf" in self._keys:
@@ -205,15 +208,10 @@ class ArmReader:
                 )
             left_out.add(pair)
         lines = [[k for k in arm.line(i) if arm.parts[k].state] for i in range(len(arm.parts))]
-        solid = {
-            line[-1] if line else -1
-            for line, part in zip(lines, arm.parts, strict=True)
-            if part.spheres
-        }
-        for a, b in itertools.combinations([i for i, p in enumerate(arm.parts) if p.spheres], 2):
-            shared = [k for k in lines[a] if k in lines[b]]
-            way = {*lines[a][len(shared) :], *lines[b][len(shared) :], shared[-1] if shared else -1}
-            if len(way & solid) > 2 and frozenset((a, b)) not in left_out:
+        solid = [i for i, part in enumerate(arm.parts) if part.spheres]
+        for a, b in itertools.combinations(solid, 2):
+            is_neighbour = [k for k in arm.line(b) if k in solid][-2:] == [a, b]
+            if lines[a] != lines[b] and not is_neighbour and frozenset((a, b)) not in left_out:
                 yield a, b
 
     def _obstacle(self, arm: Arm, fields: dict[str, Node], number: int) -> Obstacle:

@@ -111,7 +111,8 @@ def located(text: str, beside: Path, packages: Mapping[str, Path], what: str) ->
         if os.path.isfile(folder / rest):
             return folder / rest
     raise BadInput(
-        f"{what} `{text}` is missing; install or source that package, or give `packages: {{{package}: FOLDER}}`"
+        f"{what} `{text}` is missing; install or source that package, "
+        f"or give `packages: {{{package}: FOLDER}}`"
     )
 
 

@@ -4,8 +4,8 @@ A gap between convex things is at least their distance along the normal n that t
 sample. So its rate is bounded by that of the joints along n, and no curvature is needed. For two
 parts, n is fixed in the last frame that carries both.
 
-Most gaps cannot matter. One with the value h passes the guard if h and h + h'/gain are both at least
-delta, which covers the errors and the inputs in flight. Only the others are worked out in full.
+Most gaps cannot matter. One with the value h passes the guard if h and h + h'/gain are both at
+least delta, which covers the errors and the inputs in flight. Only the others get rows.
 """
 
 from __future__ import annotations
@@ -76,7 +76,7 @@ class Body:
         ).reshape(-1, 3)
         self._count = int(ends[-1])
         origins = self._name_frames(model, moves)
-        self.tables = kernel.Tables(
+        tables = (
             *chain.tables(),
             np.concatenate([*(run for _, run in runs), origins]),
             np.array(
@@ -100,6 +100,7 @@ class Body:
             waiting * fastest + errors @ most / gain + self._rounding,
             most,
         )
+        self.tables = kernel.Tables._make(tables)
         self._frames, self._twists = (
             np.tile(np.eye(4)[:3], (chain.count + 1, 1, 1)),
             np.zeros((chain.count, 6)),
@@ -135,7 +136,7 @@ class Body:
         return Frames(out[:, 0], out[:, 1:], errors, radii, self._rounding)
 
     def screen(self, u: np.ndarray, points: np.ndarray | None, stretch: float) -> tuple[int, float]:
-        """How many gaps u or standing may break, in `stretch` times the usual wait; and the least."""
+        """How many gaps u or standing may break, in `stretch` times the wait; and the least."""
         seen = _NO_POINTS if points is None else np.require(points, float, ["C", "W"])
         while True:
             found = kernel.screen(

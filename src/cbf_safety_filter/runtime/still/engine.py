@@ -4,8 +4,8 @@ With `room` the least that is left of a limit when this sample's first command a
 
     slopes.u - errors.|u| >= -gain*max(room, 0).
 
-That is convex in u, and holds at u = 0. The QP gets its faces as rows, and what is still broken after
-a few rounds is mended by slowing down. A second row stops the robot while some room is left.
+That is convex in u, and holds at u = 0. The QP gets its faces as rows, and what is still broken
+after a few rounds is mended by slowing down. A second row stops the robot while some room is left.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ _UNTIMED_GAIN = 20.0  # per second; any is safe in continuous time, and this sui
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
 _CRAWL = 0.1  # of the inputs' limits, while a gap has no room
 _ROUNDS = 4
-_GOOD_ENOUGH = 0.9  # of an answer: slowing down by no more than this saves a round
+_GOOD_ENOUGH = 0.98  # of an answer: slowing down to this saves a round; less would chatter
 _CUSHION = 2.0**-30  # so that the rounding of an answer cannot break a face
 _SPARE = 1 - _CUSHION
 
@@ -44,7 +44,7 @@ _SPARE = 1 - _CUSHION
 class Sample(NamedTuple):
     """`u` is the nominal command, clipped. It is good until the next sample is taken.
 
-    So many `gaps` of an arm matter for a `guess` at the answer. Rows from those mostly settle the QP.
+    So many `gaps` of an arm matter for a `guess` at the answer. Their rows mostly settle the QP.
     """
 
     margin: float
@@ -73,7 +73,6 @@ class Still:
         self._numbers = np.arange(len(model.safe), dtype=float)
         self._coupled = np.reshape(inputs.coupled, (-1, len(most) + 1)).T
         self._last: np.ndarray | None = None  # the last answer, if a limit shaped it
-        self._crawling = inputs.between(_CRAWL * self._low, _CRAWL * self._high)
 
     def reset(self) -> None:
         self._last = None
@@ -140,17 +139,18 @@ class Still:
 
     def answer(self, sample: Sample, nominal: list[float], unchecked: bool) -> Choice:
         """Inside the set. A command for this sample is `unchecked` if it was for other points."""
-        latency, age = self._loop.latency, self._loop.age
-        waits = latency, age if unchecked else latency, _CRAWL * age
-        return self._search(sample, nominal, nominal, self._inputs, waits)
+        return self._search(sample, nominal, nominal, self._inputs, self._waits(sample, unchecked))
 
-    def recovered(self, sample: Sample, nominal: list[float], speeds: Sequence[float]) -> Choice:
+    def _waits(self, sample: Sample, unchecked: bool) -> tuple[float, float, float]:
+        """For `kernel.gaps`. Outside the set there is no guarantee to crawl for."""
+        latency, age = self._loop.latency, self._loop.age
+        return latency, age if unchecked else latency, _CRAWL * age * (sample.margin >= 0)
+
+    def recovered(
+        self, sample: Sample, nominal: list[float], speeds: Sequence[float], unchecked: bool
+    ) -> Choice:
         """Outside it: each input stays between 0 and the nominal, and no broken limit falls."""
-        cap, wanted, waits = (
-            np.array(speeds),
-            nominal,
-            (self._loop.latency, self._loop.latency, 0.0),
-        )
+        cap, wanted, waits = np.array(speeds), nominal, self._waits(sample, unchecked)
         low, high = (
             np.minimum(np.minimum(sample.u, 0), -cap),
             np.maximum(np.maximum(sample.u, 0), cap),
@@ -167,7 +167,7 @@ class Still:
             gives = np.linalg.norm(limits.slopes, axis=1) * (limits.values < 0)
             if found := least_violation(rows, gives, box, nominal, self._solver):
                 wanted = found[0]
-        return self._search(sample, nominal, wanted, box, waits, is_outside=True)
+        return self._search(sample, nominal, wanted, box, waits)
 
     def _search(
         self,
@@ -176,8 +176,8 @@ class Still:
         wanted: list[float],
         box: Inputs,
         waits: tuple[float, float, float],
-        is_outside: bool = False,
     ) -> Choice:
+        is_outside, is_crawling = sample.margin < 0, False
         relations, coupled, body, last = sample.relations, self._coupled, self.body, self._last
         rates = (np.abs(relations.slopes) + relations.errors).dot(self._most)
         near = (relations.values < rates * (self._waiting + 1 / self.gain)).nonzero()[0]
@@ -186,7 +186,7 @@ class Still:
             sample.guess,
             sample.gaps,
         )
-        if not (len(near) or count or coupled.size or is_outside) and u is screened:
+        if not (len(near) or count or coupled.size) and u is screened:
             return u.tolist(), (), Route.NOMINAL
         relations, attempt, route, binding = relations.only(near), 0, Route.NOMINAL, np.empty(0)
         columns, owners = [coupled], [coupled[0] * 0 - 1]
@@ -195,7 +195,12 @@ class Still:
             if body and count:
                 gaps = body.gaps(count, waits)
                 limits = joined([relations, gaps.limits]) if len(near) else gaps.limits
-                box = self._crawling if gaps.turns else box
+                if gaps.turns and not is_crawling:
+                    low, high = (
+                        np.maximum(box.low, _CRAWL * self._low),
+                        np.minimum(box.high, _CRAWL * self._high),
+                    )
+                    box, is_crawling = box.between(low, high), True
                 if waits[1] != waits[0]:
                     waited = np.append(near * 0 + waits[0], np.where(gaps.points < 0, *waits[:2]))  # type: ignore[assignment]
             errors, allowed, spare = self._allowances(limits, waited, is_outside)

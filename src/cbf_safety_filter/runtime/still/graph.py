@@ -27,7 +27,7 @@ _Rates = Mapping[int, int]  # from the number of an input, to the node of the ra
 
 
 class Frames(NamedTuple):
-    """Variables that are worked out elsewhere, as in `Limits`. `radii` are how far they can move."""
+    """Variables that are worked out elsewhere, as in `Limits`. They can move by `radii`."""
 
     values: np.ndarray
     slopes: np.ndarray
@@ -37,7 +37,7 @@ class Frames(NamedTuple):
 
 
 class Graph:
-    """`reach` is how far each state can move within T, and `frames` names the variables of an arm."""
+    """`reach` is how far each state can move within T, and `frames` are an arm's variables."""
 
     def __init__(self, model: Model, reach: np.ndarray, frames: Sequence[str]) -> None:
         self._model, self._names, self._inputs = model, Names(model), len(model.inputs)
@@ -61,9 +61,10 @@ class Graph:
             self._nodes[name] = self._new(0)
         for name in frames:
             self._rates[name] = {j: self._new(0) for j in range(self._inputs)}
+        self._usable = dict.fromkeys([*self._nodes, *model.behind(model.safe_polys)], True)
         first = 2 + len(model.constants)
         self._leaves = slice(first, len(self._levels))
-        written = [self._names(relation.poly) for relation in model.safe]
+        written = [self._written(relation.poly) for relation in model.safe]
         self._relations = np.array([*map(self._node, written)], int)
         self._slopes = np.full((len(written), self._inputs), _ZERO)
         for line, p in zip(self._slopes, written, strict=True):
@@ -97,6 +98,17 @@ class Graph:
         own, rates = table.take(self._relations, axis=1), table.take(self._slopes, axis=1)
         return own[0] - (own[2] - own[1]), rates[0], rates[3] - rates[1]
 
+    def _written(self, p: Poly) -> Poly:
+        """As the file has it, unless that uses something that cancels when it is multiplied out."""
+        return written if self._is_made_of_leaves(written := self._names(p)) else p
+
+    def _is_made_of_leaves(self, p: Poly) -> bool:
+        for name in p.variables:
+            if name not in self._usable:
+                self._usable[name], meaning = False, self._names.shown.get(name)
+                self._usable[name] = meaning is not None and self._is_made_of_leaves(meaning)
+        return all(self._usable[name] for name in p.variables)
+
     def _new(self, level: int) -> int:
         self._levels.append(level)
         return len(self._levels) - 1
@@ -124,7 +136,7 @@ class Graph:
         if name in self._nodes:
             return self._nodes[name]
         if name in self._model.roots:
-            parts = [*map(self._names, self._model.roots[name].parts)]
+            parts = [*map(self._written, self._model.roots[name].parts)]
             nodes = [*map(self._node, parts)]
             level = 1 + max(self._levels[n] for n in nodes)
             self._nodes[name], directions = self._new(level), [self._new(level) for _ in parts]
@@ -133,8 +145,10 @@ class Graph:
                 [*zip(directions, map(self._flow, parts), strict=True)]
             )
         else:
-            self._nodes[name] = self._node(self._names.shown[name])
-            self._rates[name] = self._flow(self._names.shown[name])
+            meaning = self._names.shown[name]
+            if not self._is_made_of_leaves(meaning):
+                meaning = self._model.definitions[name]
+            self._nodes[name], self._rates[name] = self._node(meaning), self._flow(meaning)
         return self._nodes[name]
 
     def _flow(self, p: Poly) -> _Rates:
@@ -199,7 +213,7 @@ class _Sums:
 
 
 class _Norms:
-    """A direction moves by at most 2r/(2d - r) for a radius r about a length d (Dunkl and Williams)."""
+    """Within r of a length d, a direction moves by at most 2r/(2d - r) (Dunkl and Williams)."""
 
     def __init__(self, norms: Sequence[tuple[int, list[int], list[int]]]) -> None:
         self._nodes = np.array([node for node, _, _ in norms])

@@ -237,7 +237,7 @@ def gaps(
 ) -> np.ndarray:
     """A line for each that was found, with the columns that are named above.
 
-    `waits` are the seconds of unknown input for a fixed thing and for a point, and those of a crawl.
+    `waits` are the seconds of unknown input for a fixed thing and for a point, and of a crawl.
     A gap that those may use up `TURNS`: its errors then allow for its normal to turn, in a crawl.
     """
     m = len(t.most)

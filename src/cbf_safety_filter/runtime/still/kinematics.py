@@ -1,6 +1,6 @@
 """The chain of an arm in floating point, and how fast the motion of its points can change.
 
-For joints j and k on the way to a point, with j the nearer to the root, the point's second derivative
+For joints j and k on the way to a point, with j nearer to the root, the point's second derivative
 by the two is at most its `lever` about k: its greatest distance from that axis, or 1 if k slides.
 It is 0 if j slides.
 """
@@ -82,15 +82,15 @@ class Kinematics:
             self.of_input,
         )
 
-    def levers(self, frame: int, places: np.ndarray, ages: np.ndarray) -> np.ndarray:
-        """Of some points in a frame, for each joint. A sliding one may be `ages` past its travel."""
+    def levers(self, frame: int, places: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Of some points in a frame, for each joint. A sliding one may overrun by its `moves`."""
         found, further = np.zeros(self.count), 0.0
         while frame:
             j = frame - 1
             across = np.linalg.norm(np.cross(places, self._axes[j]), axis=1).max(initial=0.0)
             found[j] = across + further + _SHORTEST if self._turns[j, 0] else 1.0
             further += np.linalg.norm(places, axis=1).max(initial=0.0)
-            further += 0.0 if self._turns[j, 0] else self.travels[j] + ages[j]
+            further += 0.0 if self._turns[j, 0] else self.travels[j] + moves[j]
             frame, places = self._parents[j], self._origins[j][None]
         return found
 

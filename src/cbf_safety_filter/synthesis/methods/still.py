@@ -58,8 +58,8 @@ def run(model: Model, deadline: Deadline) -> Outcome | None:
             advice = "Remove it, or change the relation"
             if "cover" in reason:
                 advice = (
-                    "Choose another pose; or, if the two are clear, a lower `tolerance`; or, if they "
-                    "may touch, leave them out by `srdf`, `ignore` or `except`"
+                    "Choose another pose; or, if the two are clear, a lower `tolerance`; or, if "
+                    "they may touch, leave them out by `srdf`, `ignore` or `except`"
                 )
             named = state_text({x: value for x, value in state.items() if value} or state, 4)
             raise NotApplicable(f"the state {named} under `contains` is unsafe: {reason}. {advice}")
@@ -71,8 +71,8 @@ def run(model: Model, deadline: Deadline) -> Outcome | None:
             return accepted(Certificate(model, (Piece((), state, stands=True),)))
     if model.arm:
         raise NotApplicable(
-            f"none of {len(reasons)} poses is safe; most often {max(reasons, key=reasons.count)}. Give "
-            "a safe one under `contains`, or leave that pair out by `srdf`, `ignore` or `except`"
+            f"none of {len(reasons)} poses is safe; most often {max(reasons, key=reasons.count)}. "
+            "Give one under `contains`, or leave the pair out by `srdf`, `ignore` or `except`"
         )
     return None
 
