@@ -48,6 +48,7 @@ def test_nothing_is_replaced_without_force(tmp_path):
 
 
 def test_the_examples_are_listed_on_request_and_after_a_wrong_name(tmp_path):
-    assert "turtlebot3 " in cbf("init", "--list").out
+    lines = cbf("init", "--list").out.splitlines()
+    assert {"turtlebot3", "method_compact_union"} <= {line.split()[0] for line in lines}
     ran = cbf("init", "--example", "unicorn")
     assert (ran.status, "turtlebot3" in ran.err, list(tmp_path.iterdir())) == (2, True, [])

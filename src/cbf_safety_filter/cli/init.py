@@ -97,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.list:
         for example in examples.names():
-            print(f"{example:20}{_headline(example)}")
+            print(f"{example:20} {_headline(example)}")
         return 0
     base = Path(args.name.removesuffix(".yaml"))
     base = base / "robot" if base.is_dir() or args.name.endswith("/") else base
