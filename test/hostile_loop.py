@@ -1,4 +1,4 @@
-"""A closed loop that does its worst within "Sampling and delay" of docs/guarantee.md.
+"""A closed loop that does its worst within "Sampling and delay" of docs/derivation.md.
 
 It shares no code with the package, and knows the filter only by its public calls. The plants are in
 `hostile_plants`. Runs start, and new points appear, just where the filter accepts them.

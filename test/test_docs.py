@@ -96,6 +96,16 @@ def test_what_a_page_names_exists(page):
     assert missing == []
 
 
+@each_page
+def test_each_link_to_a_section_finds_it(page):
+    def sections(file):
+        titles = re.findall(r"(?m)^#+ (.*)", BLOCK.sub("", file.read_text(encoding="utf-8")))
+        return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
+
+    links = re.findall(r"\]\(([\w./-]*)#([\w-]+)\)", page.read_text(encoding="utf-8"))
+    assert [(f, s) for f, s in links if s not in sections(page.parent / (f or page.name))] == []
+
+
 def test_the_problem_file_page_has_every_key_and_method():
     text = (ROOT / "docs" / "problem-file.md").read_text(encoding="utf-8")
     words = (*KEYS, *SynthesisOptions.__dataclass_fields__, *METHODS)

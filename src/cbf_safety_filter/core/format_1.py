@@ -3,7 +3,7 @@
 No such certificate is made any more. For a last link, psi' = f + sum g_j*u_j. The certificate
 bounds how fast f and each g_j change under any input, and every row is tightened by what that can
 cost within T = period + latency. Then psi' >= -K*M, where M is the largest value of psi since the
-sample behind the input in force. docs/guarantee.md shows for which loops that keeps psi above zero.
+sample behind the input in force. docs/derivation.md shows for which loops psi stays above zero.
 """
 
 from __future__ import annotations

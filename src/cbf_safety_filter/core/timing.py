@@ -1,4 +1,4 @@
-"""The argument for a sampled, late loop. docs/guarantee.md derives it at length.
+"""The argument for a sampled, late loop. docs/derivation.md derives it at length.
 
 The input in force comes from a state at most T = period + latency old. It is one of two things:
 

@@ -1,4 +1,4 @@
-"""What one steered link can do while the commands for a sample act. See docs/guarantee.md.
+"""What one steered link can do while the commands for a sample act. See docs/derivation.md.
 
 Inputs are measured from `about`, at which the bounds are tightest. With u_0 = 1, and w in force,
 

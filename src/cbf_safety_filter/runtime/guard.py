@@ -1,4 +1,4 @@
-"""The check that a command must pass in a sampled loop. docs/guarantee.md derives it.
+"""The check that a command must pass in a sampled loop. docs/derivation.md derives it.
 
 A link that cannot get near zero within T needs no check. For any other, `bounds` gives L(u), and
 the `room` that is left of the link when the first command for this sample starts to act. Then

@@ -1,4 +1,4 @@
-"""One step for a robot that stands still. docs/guarantee.md derives its guard.
+"""One step for a robot that stands still. docs/derivation.md derives its guard.
 
 With `room` the least that is left of a limit when this sample's first command acts, u passes if
 
