@@ -1,6 +1,7 @@
 """Objects with the fields of ROS messages, which is all that `wiring` asks of them."""
 
 import math
+import struct
 from types import SimpleNamespace as Fields
 
 from cbf_safety_filter import SafetyFilter, examples
@@ -38,6 +39,24 @@ def scan(stamp, ranges, step=math.pi / 2, frame="", near=0.1, far=5.0):
     limits = {"range_min": near, "range_max": far}
     return Fields(
         header=header(stamp, frame), ranges=ranges, angle_min=0.0, angle_increment=step, **limits
+    )
+
+
+def cloud(rows, order="<"):
+    """Each point is padding, then z as a double, then x and y; each row ends in padding."""
+    data = b"".join(
+        b"".join(struct.pack(order + "4xdff", z, x, y) for x, y, z in row) + b"pad" for row in rows
+    )
+    layout = (("x", 12, 7), ("y", 16, 7), ("z", 4, 8))
+    return Fields(
+        header=header(100),
+        height=len(rows),
+        width=len(rows[0]),
+        fields=[Fields(name=n, offset=o, datatype=t) for n, o, t in layout],
+        is_bigendian=order == ">",
+        point_step=20,
+        row_step=20 * len(rows[0]) + 3,
+        data=data,
     )
 
 

@@ -1,9 +1,8 @@
 import math
-import struct
 
 import numpy as np
 import pytest
-from plain_messages import Bench, Fields, header, numbers, odometry, scan, twist
+from plain_messages import Bench, Fields, cloud, header, numbers, odometry, scan, twist
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.wiring.fields import Unusable
@@ -74,24 +73,6 @@ def test_a_scan_is_read_by_rep_117():
     for blind in ([], [math.nan] * 4, [0.0] * 4):
         with pytest.raises(Unusable, match="no valid reading"):
             scan_points(scan(0, blind))
-
-
-def cloud(rows, order="<"):
-    """Each point is padding, then z as a double, then x and y; each row ends in padding."""
-    data = b"".join(
-        b"".join(struct.pack(order + "4xdff", z, x, y) for x, y, z in row) + b"pad" for row in rows
-    )
-    layout = (("x", 12, 7), ("y", 16, 7), ("z", 4, 8))
-    return Fields(
-        header=header(100),
-        height=len(rows),
-        width=len(rows[0]),
-        fields=[Fields(name=n, offset=o, datatype=t) for n, o, t in layout],
-        is_bigendian=order == ">",
-        point_step=20,
-        row_step=20 * len(rows[0]) + 3,
-        data=data,
-    )
 
 
 @pytest.mark.parametrize("order", "<>")

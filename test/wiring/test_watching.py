@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from filtering import shipped
-from plain_messages import Bench, numbers, odometry, scan, twist
+from filtering import CONFIG, proved, shipped
+from plain_messages import Bench, cloud, numbers, odometry, scan, twist
 
 from cbf_safety_filter.wiring.health import guaranteed
 
@@ -70,3 +70,45 @@ def test_a_view_that_is_too_short_voids_the_guarantee():
     assert "blind within 0.3 m" in seen({"scans.scan.min_range": 0.3}).void
     assert "mask` hides" in seen({"scans.scan.mask": [-0.1, 0.4, -0.1, 0.1]}).void
     assert guaranteed(seen({"scans.scan.supplementary": True}, near=0.45))
+
+
+@pytest.mark.parametrize("own", [{"mask": [-0.14, 0.08, -0.09, 0.09]}, {"min_range": 0.12}])
+@pytest.mark.parametrize(("no_return", "nothing"), [("blind", math.inf), ("standard", math.nan)])
+def test_a_blinded_sensor_that_sees_its_own_post_is_blind(own, no_return, nothing):
+    values = {f"scans.scan.{key}": v for key, v in {**own, "no_return": no_return}.items()}
+    bench = Bench("turtlebot3", values)
+    bench.send("state", numbers(0, 0, 0))
+    assert bench.send("scan", scan(100, [nothing, nothing, 0.11, nothing])).status == "fault"
+    assert bench.send("scan", scan(100, [nothing, 2.0, 0.11, nothing])).status != "fault"
+
+
+def void_of_a_cloud(shield, values):
+    values = {f"scans.scan.{key}": v for key, v in {**values, "type": "PointCloud2"}.items()}
+    paths = {"x": "position.x", "y": "position.y", "z": "position.z", "theta": "yaw"}
+    paths |= {f"v{axis}": f"world_velocity.{axis}" for axis in "xyz"}
+    values |= {f"sources.odom.fields.{x}": paths[x] for x in shield.model.states}
+    bench = Bench(shield, {"sources.odom.type": "Odometry", **values})
+    bench.send("odom", odometry(100))
+    bench.send("scan", cloud([[(3, 0, 3)]]))
+    assert len(bench.supervisor.obstacles.points()) == 1
+    return bench.supervisor.obstacles.void
+
+
+def test_a_camera_is_blind_straight_ahead_too():
+    optical = {"pose": [0.07, 0, 0.1, -1.5708, 0, -1.5708]}
+    assert not void_of_a_cloud(shipped("turtlebot3"), {**optical, "min_range": 0.1})
+    assert "blind within" in void_of_a_cloud(shipped("turtlebot3"), {**optical, "min_range": 0.18})
+
+
+def test_a_mask_hides_what_is_above_a_robot_that_flies():
+    shield = proved(CONFIG / "multirotor/multirotor.cert.json")
+    assert not void_of_a_cloud(shield, {"min_range": 0.15})
+    assert "mask` hides" in void_of_a_cloud(shield, {"mask": [-0.15, 0.15, -0.15, 0.15]})
+
+
+def test_two_sensors_on_one_topic_are_named():
+    bench, found = Bench("turtlebot3", {"scans.scan.pose": [0, 0, 0]}), []
+    for frame in ["front", "rear"] + ["front"] * 12:
+        bench.send("state", numbers(0, 0, 0), after=0.05)
+        found.append(bench.send("scan", scan(bench.time, [2.0] * 4, frame=frame)).void)
+    assert ["`front` and `rear`" in found[k] for k in (0, 1, 2, -1)] == [False, True, True, False]

@@ -124,7 +124,7 @@ class SafetyFilterNode(LifecycleNode):
             work()
         except Exception as error:
             if stopping and self._loop and self._idle is None:
-                self._loop.stop()
+                self._guarded(self._loop.stop)
                 self._loop.supervisor.restart(f"an unexpected error: {error!r}")
                 time.sleep(_CHORES)
             self.get_logger().error(traceback.format_exc(), throttle_duration_sec=10)

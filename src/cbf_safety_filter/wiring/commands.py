@@ -109,6 +109,10 @@ class NominalChannel(Channel):
         self.passed: list[Any] | None = None if self.format.passed else []
         self.dropped: list[str] = []
 
+    def forget(self) -> None:
+        super().forget()
+        self._labels: list[str] | None = None
+
     def accept(self, message: Any, sampled: Now) -> None:
         values = self.format.read(message)
         require_finite(values, self.format.names)
@@ -116,4 +120,21 @@ class NominalChannel(Channel):
         for path, value in zip(self.format.passed, passed, strict=True):
             if isinstance(value, float) and not math.isfinite(value):
                 raise Unusable(f"is NaN or infinite in `{fields.spelt(path)}`")
+        labels = _labels(self.format.passed, passed)
+        if self._labels not in (None, labels):
+            raise Unusable(
+                f"has the names {labels}, and the first had {self._labels}: the filtered slot "
+                "could be another joint's"
+            )
+        self._labels = labels
         self.values, self.passed, self.dropped = values, passed, self.format.dropped(message)
+
+
+def _labels(paths: Sequence[Path], values: Sequence[Any]) -> list[str]:
+    """The texts in arrays, which tell the receiver what each slot of another array is for."""
+    found = []
+    for path, value in zip(paths, values, strict=True):
+        if isinstance(value, list | tuple) or isinstance(path[-1], int):
+            items = value if isinstance(value, list | tuple) else [value]
+            found += [item for item in items if isinstance(item, str)]
+    return found

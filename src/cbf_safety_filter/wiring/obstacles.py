@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,12 +19,13 @@ from .parameters import Settings
 from .poses import FixedBase, PoseTrack, matrix_of, transformed
 from .scans import cloud_points, scan_points
 from .state import State
-from .view import AROUND, View, outline, within
+from .view import AROUND, BALL, View, outline, within
 
 if TYPE_CHECKING:
     from ..runtime.still.body import Body
 
 _SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
+_FAR = 1e3  # metres; stands for no limit on a height
 
 
 class ScanChannel(Channel):
@@ -64,26 +66,22 @@ class ScanChannel(Channel):
         self._provisional, self.void, self.warning = False, "", ""
         self._blind: tuple[object, str] = None, ""
         self._gap = 0.0
+        self._frames: dict[str, float] = {}
 
     def accept(self, message: Any, sampled: Now) -> None:
-        read = scan_points if self._kind == "LaserScan" else cloud_points
-        points = read(message, self._no_return)
         if (pose := self._track.at(sampled.ros)) is None:
             raise Unusable("cannot be placed: there is no state near its stamp")
         mount, unknown = self._mount(frame_of(message), sampled.ros, matrix_of(pose))
         if self._misses_its_plane(mount):
             raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
-        if self._least:
-            points = points[np.einsum("ij,ij->i", points, points) >= self._least**2]
-        points = transformed(points, mount)
-        kept = (points[:, 2] >= self._low) & (points[:, 2] <= self._high)
-        self._on_robot = points[kept & ~within(self._mask, points)]
-        if self._body:
-            self._on_robot = self._on_robot[~self._on_the_arm(self._body, self._on_robot)]
+        read = scan_points if self._kind == "LaserScan" else cloud_points
+        points = transformed(read(message, self._no_return, partial(self._is_own, mount)), mount)
+        self._on_robot = points[(points[:, 2] >= self._low) & (points[:, 2] <= self._high)]
         self.points = transformed(self._on_robot, matrix_of(pose))
         self._provisional = sampled.ros > self._track.newest
         if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
             self._gap = max(gap, 0.9 * self._gap)
+        unknown = self._mixture(frame_of(message), sampled) or unknown
         self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
 
     def settle(self) -> None:
@@ -92,6 +90,23 @@ class ScanChannel(Channel):
             self._provisional = False
             if pose := self._track.at(self.sampled.ros):
                 self.points = transformed(self._on_robot, matrix_of(pose))
+
+    def _is_own(self, mount: np.ndarray, points: np.ndarray) -> np.ndarray:
+        found = np.einsum("ij,ij->i", points, points) < self._least**2
+        if len(self._mask):
+            found |= within(self._mask, transformed(points, mount))
+        if self._body:
+            found |= self._on_the_arm(self._body, transformed(points, mount))
+        return found
+
+    def _mixture(self, frame: str, sampled: Now) -> str:
+        """Each scan replaces the last, so two sensors on one topic would hide each other's."""
+        recent = {f: t for f, t in self._frames.items() if sampled.steady - t <= self.timeout}
+        self._frames = recent | {frame: sampled.steady}
+        if len(self._frames) == 1:
+            return ""
+        frames = " and ".join(f"`{name}`" for name in sorted(self._frames))
+        return f"{self} comes from {frames}: give each sensor a topic of its own, under `scans`"
 
     def _on_the_arm(self, body: Body, points: np.ndarray) -> np.ndarray:
         """Nothing else can be within its cover."""
@@ -158,12 +173,15 @@ class ScanChannel(Channel):
     ) -> str:
         assert self._view
         ring = near * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
-        if near and self._view.allows(x, transformed(ring, pose @ mount)):
+        is_cloud = self._kind != "LaserScan"
+        blind = near * BALL + mount[:3, 3] if is_cloud else transformed(ring, mount)
+        if near and self._view.allows(x, transformed(blind, pose)):
             return (
                 f"{self} is blind within {near:.3g} m (its `range_min`, or `min_range`), and the "
                 "certificate lets obstacles come nearer than that"
             )
-        edge = np.pad(outline(self._mask), ((0, 0), (0, 1)))
+        heights = np.clip([self._low, 0, self._high], -_FAR, _FAR) * (self._view.size == 3)
+        edge = np.array([(*corner, z) for corner in outline(self._mask) for z in heights])
         if len(edge) and self._view.allows(x, transformed(edge, pose)):
             return f"`{self._own}mask` hides places where the certificate lets obstacles be"
         return ""

@@ -39,6 +39,7 @@ class Output:
 
     def restart(self) -> None:
         self._sent_at = -math.inf
+        self._held: Sequence[Any] | None = None if self.format.passed else []
         self._silent_from = -math.inf if self._may_leave else math.inf
 
     @property
@@ -63,10 +64,12 @@ class Output:
         self._sent_at = now.steady
 
     def passed(self, is_followed: bool, blank: Sequence[Any]) -> Sequence[Any] | None:
-        """The fields that are passed through. None while some that must hold were never given."""
+        """The fields that are passed through. None while some that must hold were never sent."""
         given = self._nominal.passed
+        if is_followed:
+            self._held = given
         if is_followed or self._holds:
-            return given
+            return self._held
         pairs = zip(blank, given or blank, strict=True)
         return [_zeroed(last, nothing) for nothing, last in pairs]
 

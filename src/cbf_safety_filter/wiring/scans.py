@@ -2,12 +2,14 @@
 
 A message in which no beam says anything is from a broken sensor. `no_return` says which beams
 without a return are open space: under `standard` +inf, by REP 117; under `clear` 0 too; under
-`always_clear` NaN too; and under `blind` none.
+`always_clear` NaN too; and under `blind` none. Returns that `is_own` marks as the robot's are
+dropped, and say nothing: a blinded sensor may still see its own posts.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,10 @@ from .parameters import NO_RETURN
 
 _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
+Own = Callable[[np.ndarray], np.ndarray]
 
-def scan_points(scan: Any, no_return: str = "standard") -> np.ndarray:
+
+def scan_points(scan: Any, no_return: str = "standard", is_own: Own | None = None) -> np.ndarray:
     """-inf is an object too close to measure, and is put at `range_min`."""
     near, far = float(scan.range_min), float(scan.range_max)
     if not (0 <= near < far and math.isfinite(scan.angle_min + scan.angle_increment)):
@@ -30,12 +34,12 @@ def scan_points(scan: Any, no_return: str = "standard") -> np.ndarray:
     ranges[too_close] = near
     valid = too_close | ((ranges >= near) & (ranges > 0))
     (beams,) = np.nonzero(valid & (ranges <= far) & np.isfinite(ranges))
-    _require_a_reading(no_return, len(beams), valid.any(), (~np.isnan(ranges)).any(), len(ranges))
     angles, hits = scan.angle_min + scan.angle_increment * beams, ranges[beams]
-    return np.column_stack([hits * np.cos(angles), hits * np.sin(angles), np.zeros(len(hits))])
+    points = np.column_stack([hits * np.cos(angles), hits * np.sin(angles), np.zeros(len(hits))])
+    return _of_others(points, is_own, no_return, valid, ~np.isnan(ranges))
 
 
-def cloud_points(cloud: Any, no_return: str = "standard") -> np.ndarray:
+def cloud_points(cloud: Any, no_return: str = "standard", is_own: Own | None = None) -> np.ndarray:
     """Many drivers write (0, 0, 0) for no return."""
     shape = (cloud.height, cloud.width)
     if 0 in shape:
@@ -56,8 +60,19 @@ def cloud_points(cloud: Any, no_return: str = "standard") -> np.ndarray:
     numbers = ~(np.isnan(x) | np.isnan(y) | np.isnan(z))
     valid = numbers & ((x != 0) | (y != 0) | (z != 0))
     kept = valid & np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
-    _require_a_reading(no_return, kept.any(), valid.any(), numbers.any(), len(x))
-    return np.array([x[kept], y[kept], z[kept]], dtype=float).T
+    points = np.array([x[kept], y[kept], z[kept]], dtype=float).T
+    return _of_others(points, is_own, no_return, valid, numbers)
+
+
+def _of_others(
+    points: np.ndarray, is_own: Own | None, no_return: str, valid: np.ndarray, numbers: np.ndarray
+) -> np.ndarray:
+    """`valid` and `numbers` have a truth value for each beam."""
+    others = points[~is_own(points)] if is_own else points
+    if not len(others):
+        own = len(points)
+        _require_a_reading(no_return, 0, valid.sum() - own, numbers.sum() - own, len(valid))
+    return others
 
 
 def _require_a_reading(no_return: str, *found: object) -> None:

@@ -93,6 +93,9 @@ class Setpoint:
             self._ramps.clear()
         self._ramps.append(_Ramp(time, value, rate))
 
+    def forget(self) -> None:
+        self._ramps.clear()
+
 
 class Setpoints:
     """Between the values in messages and the model's inputs. Without setpoints they are the same.
@@ -114,7 +117,7 @@ class Setpoints:
         self._factors = {x: factor for x, (_, factor) in driven.items()}
         self._lead = 0.5 / settings["output.setpoint_rate"]
         self._most = [max(-a, b) for a, b in zip(self._inputs.low, self._inputs.high, strict=True)]
-        self._speeds = _speeds(model, [x for x in driven if x in (*asked, *sent)])
+        self._speeds = _speeds(model, driven, [x for x in driven if x in (*asked, *sent)])
         self.sent: dict[int, Setpoint] = {}
         for j, x in ((j, x) for j, x in enumerate(sent) if x in driven):
             band = abs(self._factors[x]) * self._most[j] * self._age + 2 * settings.noise_of(x)
@@ -122,7 +125,19 @@ class Setpoints:
             if x in own:
                 self.sent[j].go_on(-math.inf, 0.0, 0.0)
         self._takes = [j for j, x in enumerate(asked) if x in driven]
+        self._placed = [p for p in self.sent.values() if not p.is_speed and p.name not in own]
         self._is_halted = True
+
+    def forget(self) -> None:
+        """The robot may be moved by others, so a position that was sent must not be sent again."""
+        for point in self._placed:
+            point.forget()
+
+    def resume(self, now: float) -> None:
+        """Each measured position starts from the latest sample."""
+        self.forget()
+        for point in self._placed:
+            point.go_on(now, 0.0, point.measured)
 
     def take(self, x: list[float], sampled: float) -> None:
         """Note a new sample, and fill in the states that are known only as setpoints."""
@@ -206,12 +221,13 @@ class Setpoints:
         return u
 
 
-def _speeds(model: Model, named: Sequence[str]) -> set[str]:
-    """Those that move another state by themselves, when the rest of them are zero."""
+def _speeds(model: Model, driven: Collection[str], named: Sequence[str]) -> set[str]:
+    """Those that move another state by themselves, and not as an angle, with all else at zero."""
     carried = [model.dynamics[x] for x in model.states if x not in named]
+    level = {f"sin({y})": 0 for y in driven} | {f"cos({y})": 1 for y in driven}
     found = set()
     for x in named:
-        others = {y: 0 for y in named if y != x} | {f"sin({y})": 0 for y in named if y != x}
+        others = level | {y: 0 for y in (*driven, *model.inputs) if y != x}
         if any(x in model.states_in(rate.substitute(others)) for rate in carried):
             found.add(x)
     return found

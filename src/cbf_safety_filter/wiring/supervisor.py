@@ -94,6 +94,7 @@ class Supervisor:
         """On activation or after an error: no command from before it is acted on."""
         self.nominal.forget()
         self.state.forget()
+        self._setpoints.forget()
         self._interrupt()
         self.latest = Decision(self.stop, Status.FAULT, reason)
         self._counts: tuple[int, int] | None = None
@@ -109,8 +110,9 @@ class Supervisor:
             self.nominal.problem(now),
         )
         wakes = self.output.is_silent(now) and not problems[2]
-        if self._counts is None or wakes:
+        if takes_over := self._counts is None or wakes:
             self._start.take_over(self.stop, now.ros)
+            self._setpoints.forget()
             self._setpoints.halt(now.ros)
         if self._problems[0] and not problems[0]:
             self.state.forget()
@@ -119,6 +121,8 @@ class Supervisor:
         if new_state:
             self.shield.new_sample()
             self._setpoints.take(self.state.sample, min(self.state.times))
+        if (takes_over or self._problems[0]) and not problems[0]:
+            self._setpoints.resume(now.ros)
         counts = (_count(self.obstacles.channels), self.nominal.count)
         held, seen = self.latest, self._counts or (-1, -1)
         new_nominal = counts[1] != seen[1]

@@ -13,11 +13,18 @@ from ..runtime.relations import Safety
 from ..runtime.sensing import Sight
 
 AROUND = np.linspace(-math.pi, math.pi, 72, endpoint=False)
+BALL = np.array(
+    [
+        (math.cos(up) * math.cos(turn), math.cos(up) * math.sin(turn), math.sin(up))
+        for up in np.linspace(-math.pi / 2, math.pi / 2, 13)
+        for turn in AROUND
+    ]
+)
 
 
 class View:
     def __init__(self, shield: SafetyFilter) -> None:
-        self._shield, self._size = shield, len(shield.model.points)
+        self._shield, self.size = shield, len(shield.model.points)
         self._safety = Safety(shield.model, shield.certificate.pieces[0].inside)
 
     @cached_property
@@ -26,7 +33,7 @@ class View:
 
     def allows(self, x: Sequence[float], points: np.ndarray) -> bool:
         """Whether an obstacle may be at one of these points, so that it matters to see it there."""
-        return bool((self._safety.at_points(x, points[:, : self._size]) > 0).any())
+        return bool((self._safety.at_points(x, points[:, : self.size]) > 0).any())
 
     def least_range(self, offset: float, age: float) -> float:
         """For a sensor `offset` from the robot's origin, whose points can get `age` seconds old."""
