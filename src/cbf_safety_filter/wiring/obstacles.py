@@ -71,17 +71,18 @@ class ScanChannel(Channel):
     def accept(self, message: Any, sampled: Now) -> None:
         if (pose := self._track.at(sampled.ros)) is None:
             raise Unusable("cannot be placed: there is no state near its stamp")
-        mount, unknown = self._mount(frame_of(message), sampled.ros, matrix_of(pose))
+        frame, placement = frame_of(message), matrix_of(pose)
+        mount, unknown = self._mount(frame, sampled.ros, placement)
         if self._misses_its_plane(mount):
             raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
         read = scan_points if self._kind == "LaserScan" else cloud_points
         points = transformed(read(message, self._no_return, partial(self._is_own, mount)), mount)
         self._on_robot = points[(points[:, 2] >= self._low) & (points[:, 2] <= self._high)]
-        self.points = transformed(self._on_robot, matrix_of(pose))
+        self.points = transformed(self._on_robot, placement)
         self._provisional = sampled.ros > self._track.newest
         if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
             self._gap = max(gap, 0.9 * self._gap)
-        unknown = self._mixture(frame_of(message), sampled) or unknown
+        unknown = self._mixture(frame, sampled) or unknown
         self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
 
     def settle(self) -> None:
@@ -172,9 +173,11 @@ class ScanChannel(Channel):
         self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray
     ) -> str:
         assert self._view
-        ring = near * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
-        is_cloud = self._kind != "LaserScan"
-        blind = near * BALL + mount[:3, 3] if is_cloud else transformed(ring, mount)
+        if self._kind == "LaserScan":
+            ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+            blind = transformed(near * ring, mount)
+        else:
+            blind = near * BALL + mount[:3, 3]
         if near and self._view.allows(x, transformed(blind, pose)):
             return (
                 f"{self} is blind within {near:.3g} m (its `range_min`, or `min_range`), and the "
