@@ -21,7 +21,7 @@ from ...core.errors import BadInput
 from ..source import suggestion
 
 MOVING = ("revolute", "continuous", "prismatic")
-_BYTES, _LINKS = 20_000_000, 200
+_BYTES = 20_000_000
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,3})?")
 _SIZES = {"box": ("size",), "cylinder": ("radius", "length"), "sphere": ("radius",)}
 _SIZES["capsule"] = _SIZES["cylinder"]
@@ -66,7 +66,7 @@ def read(path: Path, packages: Mapping[str, Path]) -> tuple[list[Link], list[str
             f"{path} is a xacro file; run `xacro {path.name} > robot.urdf`, and name that"
         )
     own = {_text(e, "name", "a link"): e for e in root.findall("link")}
-    limits.at_most(len(own), _LINKS, "the number of links")
+    limits.at_most(len(own), limits.PARTS, "the number of links")
     joints: dict[str, Element] = {}
     for joint in root.findall("joint"):
         what = f"the joint `{_text(joint, 'name', 'a joint')}`"

@@ -138,12 +138,14 @@ def _decoupling(b: np.ndarray) -> list[list[Fraction]]:
     """The mix under which independent rows of b each feel one channel. Others move none."""
     rows = b[np.abs(b).max(axis=1) > 0]
     rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-    rank, size = np.linalg.matrix_rank(rows, tol=1e-3), b.shape[1]
+    rank = np.linalg.matrix_rank(rows, tol=1e-3)
     rows = rows[np.sort(scipy.linalg.qr(rows.T, pivoting=True)[2][:rank])]
     channels = np.vstack([rows, scipy.linalg.null_space(rows).T])
-    lines = [
-        {**{j: round(Fraction(c), 4) for j, c in enumerate(row)}, size + i: Fraction(1)}
-        for i, row in enumerate(channels)
-    ]
-    inverse = row_reduced(lines, 2 * size)
-    return [[inverse[i].get(size + j, Fraction(0)) for j in range(size)] for i in range(size)]
+    return inverted([[round(Fraction(c), 4) for c in row] for row in channels])
+
+
+def inverted(matrix: list[list[Fraction]]) -> list[list[Fraction]]:
+    size = len(matrix)
+    lines = [{**dict(enumerate(row)), size + i: Fraction(1)} for i, row in enumerate(matrix)]
+    solved = row_reduced(lines, 2 * size)
+    return [[solved[i].get(size + j, Fraction(0)) for j in range(size)] for i in range(size)]

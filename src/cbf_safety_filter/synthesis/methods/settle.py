@@ -25,13 +25,13 @@ from ...core.proof import in_frame
 from ...core.timing import SampledClaims, covered
 from ...core.variants import enveloped, rest
 from ...numerics.chart import natural_chart, positions
-from ...sos.rationals import row_reduced, significant
+from ...sos.rationals import significant
 from ...verification import Drift, region_of
 from .. import structure
 from ..design.clearance import cleared
 from ..design.ellipsoid import walls
 from ..design.fixed_points import stabilisable_points
-from ..design.linearisation import Linearisation
+from ..design.linearisation import Linearisation, inverted
 from ..design.settling import Brief, Place, Settling, settled
 from ..plan import Plan, in_offsets, in_states, offsets
 from ..search import NotApplicable, Search
@@ -286,14 +286,9 @@ class _Designer:
     def _enveloping(self, ranges: np.ndarray) -> Envelope:
         """A channel that is one input keeps its name and its zero. Others are named by formula."""
         system, names = self._system, list(self._search.model.inputs)
-        size = len(names)
-        lines = [
-            {**dict(enumerate(row)), size + i: Fraction(1)} for i, row in enumerate(system.mix)
-        ]
-        inverse = row_reduced(lines, 2 * size)
         formulas = [
-            Poly.sum(Poly.variable(n) * inverse[i].get(size + j, 0) for j, n in enumerate(names))
-            for i in range(size)
+            Poly.sum(Poly.variable(n) * w for n, w in zip(names, row, strict=True))
+            for row in inverted(system.mix)
         ]
         self._middles = [p.evaluate(system.hold) for p in formulas]
         channels = {}
