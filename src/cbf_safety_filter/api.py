@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from contextlib import suppress
@@ -11,7 +12,6 @@ from .outcome import Outcome, unlimited
 from .problem import load_problem
 from .sos.deadline import Deadline, OutOfTime
 from .specification import Problem
-from .summary import abilities
 from .synthesis import run
 from .verification import verdict
 
@@ -25,7 +25,9 @@ def verify(
     problem: Source, timeout: float | None = None, progress: verdict.Progress | None = None
 ) -> Outcome:
     """Prove or refute the problem's `barriers`, within `timeout` seconds (default 300)."""
-    deadline = Deadline.after(verdict.DEFAULT_TIMEOUT if timeout is None else timeout)
+    deadline = (
+        Deadline.of_work(verdict.DEFAULT_TIMEOUT) if timeout is None else Deadline.after(timeout)
+    )
     loaded = _loaded(problem)
     if loaded.model.arm:  # its barriers are its safe set
         return synthesize(loaded, timeout=timeout, progress=progress)
@@ -43,7 +45,7 @@ def synthesize(
     When the time runs out, or on Ctrl-C, the best certificate so far is returned.
     """
     started, loaded = time.monotonic(), _loaded(problem)
-    options, closing = loaded.synthesis, Deadline()
+    options, closing = loaded.synthesis, Deadline.of_work(math.inf)
     if seconds := timeout or options.timeout:
         closing = Deadline(started + seconds)
         seconds = max(_SEARCHING * seconds - (time.monotonic() - started), 1e-9)
@@ -54,6 +56,8 @@ def synthesize(
 
 def _with_abilities(outcome: Outcome, deadline: Deadline) -> Outcome:
     """As many as there is time for."""
+    from .summary import abilities  # it brings in the filter, which no proof should wait for
+
     found: list[str] = []
     with suppress(OutOfTime, KeyboardInterrupt), deadline.within(_DESCRIBING).enforced():
         for sentence in abilities(outcome.certificate) if outcome.certificate else ():

@@ -22,6 +22,24 @@ class Verdict(str, Enum):
         return self.value
 
 
+class BestSoFar(str):
+    """A line of progress which says that a larger set is proved. `size` describes that alone."""
+
+    size: str
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> BestSoFar:
+        count = len(outcome.certificate.pieces) if outcome.certificate else 0
+        size = (
+            f"volume {outcome.volume:.4g}"
+            if outcome.volume
+            else f"{count} piece" + "s" * (count > 1)
+        )
+        line = cls(f"{outcome.method}: proved a set of {size}")
+        line.size = size
+        return line
+
+
 @dataclass(frozen=True)
 class Outcome:
     """`certificate` is there only when proved, and `counterexample` only when refuted.

@@ -17,6 +17,7 @@ from ..outcome import Outcome, Verdict
 from . import words
 from .main import PROVED, REFUTED, UNKNOWN
 from .paths import require_writable
+from .status import status
 
 _STATUS = {Verdict.PROVED: PROVED, Verdict.REFUTED: REFUTED, Verdict.UNKNOWN: UNKNOWN}
 
@@ -40,9 +41,11 @@ def run(args: argparse.Namespace, output: Path | None, prove: Callable[..., Outc
     """`prove(timeout=, progress=)` gives the outcome; this saves and reports it."""
     if output:
         require_writable(output, inputs=[args.problem])
-    with contextlib.redirect_stdout(sys.stderr):  # standard output is for the verdict alone
+    shown = contextlib.nullcontext() if args.quiet else status(args.started)
+    # Standard output is for the verdict alone.
+    with contextlib.redirect_stdout(sys.stderr), shown as progress:
         timeout = args.timeout and max(args.timeout - (time.monotonic() - args.started), 1e-9)
-        outcome = prove(timeout=timeout, progress=None if args.quiet else _progress)
+        outcome = prove(timeout=timeout, progress=progress)
     written = output if outcome.verdict is Verdict.PROVED else None
     if written:
         outcome.save(written)
@@ -57,10 +60,6 @@ def _seconds(text: str) -> float:
         if 0 < float(text) < math.inf:
             return float(text)
     raise argparse.ArgumentTypeError(f"expected a positive number of seconds, not {text!r}")
-
-
-def _progress(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def _data(outcome: Outcome, written: Path | None) -> dict[str, Any]:

@@ -266,6 +266,10 @@ class Model:
             rate = simplified(rate, angle)
         return rate
 
+    def calm(self, p: Poly) -> Poly:
+        """p with each disturbance in the middle of its range. No proof uses it."""
+        return p.substitute({name: span.middle for name, span in self.disturbances.items()})
+
     def corners(self, p: Poly) -> Iterator[Poly]:
         """p at each corner of the disturbance box: its least value is among them, being affine."""
         names = [name for name in self.disturbances if name in p.variables]

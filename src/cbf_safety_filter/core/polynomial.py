@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 from . import limits
@@ -14,6 +14,7 @@ Monomial = tuple[tuple[str, int], ...]
 """(variable, positive exponent) pairs, sorted by variable. The monomial 1 is `()`."""
 
 
+@lru_cache(maxsize=1 << 14)
 def monomial_product(a: Monomial, b: Monomial) -> Monomial:
     if not a or not b:
         return a or b

@@ -68,11 +68,21 @@ def positions(model: Model) -> list[str]:
     return [x for x in model.states if x not in felt]
 
 
+def centre_of(model: Model, constraints: Sequence[Poly]) -> dict[str, Fraction]:
+    """The middle of the natural chart, before it is rounded."""
+    return _centre([*model.states, *model.points], _numeric(model, constraints))
+
+
+def _numeric(model: Model, constraints: Sequence[Poly]) -> list[Poly]:
+    known = {name: span.middle for name, span in model.constants.items()}
+    return [p.substitute(known) for p in (*constraints, *(r.poly for r in model.assume))]
+
+
 def natural_chart(model: Model, constraints: Sequence[Poly]) -> Chart:
     """Centre and scale the variables so that each polynomial's terms are of like size."""
     names = [*model.states, *model.points]
     known = {name: span.middle for name, span in model.constants.items()}
-    constraints = [p.substitute(known) for p in (*constraints, *(r.poly for r in model.assume))]
+    constraints = _numeric(model, constraints)
     centre = _centre(names, constraints)
     fixed = {name: span.magnitude for name, span in model.disturbances.items()}
     boxes = {n: box for n, bounds in model.inputs.items() if (box := bounds.box) and box.radius}

@@ -34,6 +34,8 @@ class Functions:
             for x in model.angles(polys)
         ]
         needed = model.behind(polys)
+        moving = needed.union(x for x, *_ in self._angles)
+        self._used = [i for i, name in enumerate(self._names) if name in moving]
         self._lifts = {
             name: (kind, _Table([chart.scaled(q.substitute(known)) for q in parts]))
             for name, (kind, parts) in model.lifts.items()
@@ -63,9 +65,12 @@ class Functions:
 
     def jacobians(self, z: np.ndarray) -> np.ndarray:
         """Of shape (N, polynomials, variables)."""
-        count, n = z.shape
-        stepped = (z[:, None, :] + 1j * _COMPLEX_STEP * np.eye(n)).reshape(-1, n)
-        return self(stepped).imag.reshape(count, n, -1).transpose(0, 2, 1) / _COMPLEX_STEP
+        (count, n), used = z.shape, self._used
+        stepped = (z[:, None, :] + 1j * _COMPLEX_STEP * np.eye(n)[used]).reshape(-1, n)
+        found = np.zeros((count, len(self), n))
+        slopes = self(stepped).imag.reshape(count, len(used), len(self)) / _COMPLEX_STEP
+        found[:, :, used] = slopes.transpose(0, 2, 1)
+        return found
 
 
 def _lifted(kind: str, parts: np.ndarray) -> np.ndarray:
@@ -84,19 +89,28 @@ def _lifted(kind: str, parts: np.ndarray) -> np.ndarray:
 class _Table:
     def __init__(self, polys: Sequence[Poly]) -> None:
         basis = list(dict.fromkeys(m for p in polys for m in p.terms))
-        self._powers = list(dict.fromkeys(pair for m in basis for pair in m))
-        place = {pair: i for i, pair in enumerate(self._powers, start=1)}
-        self._factors = np.zeros((len(basis), max([1, *map(len, basis)])), dtype=int)
+        self._names = list(dict.fromkeys(name for m in basis for name, _ in m))
+        self._top = max((exponent for m in basis for _, exponent in m), default=0)
+        # For each monomial, its factors' places among the powers, which go by exponent and name.
+        self._factors = np.zeros((max([1, *map(len, basis)]), len(basis)), dtype=int)
+        place = {name: i for i, name in enumerate(self._names)}
         for i, m in enumerate(basis):
-            self._factors[i, : len(m)] = [place[pair] for pair in m]
+            self._factors[: len(m), i] = [e * len(place) + place[name] for name, e in m]
         rows = [[float(p.terms.get(m, 0)) for m in basis] for p in polys]
         self._coefficients = np.array(rows).reshape(len(polys), len(basis))
 
     def __call__(self, values: dict[str, np.ndarray], z: np.ndarray) -> np.ndarray:
-        powers = np.ones((len(self._powers) + 1, len(z)), dtype=z.dtype)
-        for i, (name, exponent) in enumerate(self._powers, start=1):
-            powers[i] = values[name] ** exponent
-        return (self._coefficients @ powers[self._factors].prod(axis=1)).T
+        powers = np.empty((self._top + 1, len(self._names) or 1, len(z)), dtype=z.dtype)
+        powers[0] = 1
+        for i, name in enumerate(self._names):
+            powers[1, i] = values[name]
+        for exponent in range(2, self._top + 1):
+            np.multiply(powers[exponent - 1], powers[1], out=powers[exponent])
+        powers = powers.reshape(len(powers) * powers.shape[1], len(z))
+        monomials = powers.take(self._factors[0], axis=0)
+        for places in self._factors[1:]:
+            monomials *= powers.take(places, axis=0)
+        return (self._coefficients @ monomials).T
 
 
 def deepest(
@@ -106,8 +120,8 @@ def deepest(
 
     Returns the point and that least value, which is -inf if the equations were not met.
     """
-    flattened = _remembered(lambda z: _flattened(*inequalities.at(z)))
-    level = _remembered(lambda z: _flattened(*equations.at(z)))
+    flattened = remembered(lambda z: _flattened(*inequalities.at(z)))
+    level = remembered(lambda z: _flattened(*equations.at(z)))
     unit = np.maximum(1.0, 0.1 * np.abs(start).max())  # far from the centre, steps are longer
 
     def widened(jacobian: np.ndarray, slope: float) -> np.ndarray:
@@ -140,7 +154,7 @@ def highest(
     objective: Functions, inequalities: Functions, equations: Functions, start: np.ndarray
 ) -> float:
     """A local maximum of the objective on a set, no lower than its value at the start."""
-    above, level = _remembered(inequalities.at), _remembered(equations.at)
+    above, level = remembered(inequalities.at), remembered(equations.at)
     constraints = [
         {"type": kind, "fun": lambda z, f=f: f(z)[0], "jac": lambda z, f=f: f(z)[1]}
         for kind, f, count in (("ineq", above, len(inequalities)), ("eq", level, len(equations)))
@@ -156,7 +170,8 @@ def _flattened(values: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np
     return np.arcsinh(values), jacobian / np.hypot(1, values)[:, None]
 
 
-def _remembered(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+def remembered(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    """Optimisers ask for a value and then for its slopes, which come from one evaluation."""
     last: dict[bytes, Any] = {}
 
     def call(z: np.ndarray) -> Any:

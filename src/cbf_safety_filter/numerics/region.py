@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..core.interval import Interval
 from ..core.model import Model
 from ..core.polynomial import Poly
+from ..core.proof import Frame
 from ..core.trigonometry import cosine, sine
-from ..sos.frames import round_range
+from ..sos.frames import round_range, shear
 from ..sos.rationals import significant
 from ..sos.views import Scope
 from .chart import Chart, natural_chart, positions
@@ -40,8 +41,10 @@ class Region:
         return Functions(self.model, self.chart, polys, scale)
 
     def holds(self, z: np.ndarray) -> np.ndarray:
-        on_level = (np.abs(self.level(z)) < 1e-9).all(axis=1)
-        return np.asarray((self.above(z) >= 0).all(axis=1) & on_level)
+        held = (self.above(z) >= 0).all(axis=1)
+        if self.equations:
+            held &= (np.abs(self.level(z)) < 1e-9).all(axis=1)
+        return np.asarray(held)
 
     def projected(self, z: np.ndarray) -> np.ndarray:
         """Points moved onto the assumed equations by Newton's method."""
@@ -88,13 +91,13 @@ class Region:
     @cached_property
     def unbounded(self) -> np.ndarray:
         """For each coordinate, whether the set seems to go on without end."""
-        reach = self._walk(np.full(len(self.chart.ranges), _HORIZON), 60)
+        reach = self._walk(np.full(len(self.chart.ranges), _HORIZON))
         return np.asarray(np.abs(reach - self.inner).max(axis=0) > _HORIZON / 3)
 
     @cached_property
     def samples(self) -> np.ndarray:
         """Points spread over the set, or over its part near the inner point. Needs `inner`."""
-        return self._walk(np.where(self.unbounded, _WINDOW, _HORIZON), 60)
+        return self._walk(np.where(self.unbounded, _WINDOW, _HORIZON))
 
     @cached_property
     def rim(self) -> np.ndarray:
@@ -144,21 +147,19 @@ class Region:
         z = self.projected(np.nan_to_num(z))
         return np.asarray(z[self.holds(z) & (height(z)[:, 0] < 1e-6)])
 
-    def _walk(self, reach: np.ndarray, steps: int) -> np.ndarray:
+    def _walk(self, reach: np.ndarray) -> np.ndarray:
         """A population of random walks, with steps of many lengths and from each other's spread."""
-        rng, n = np.random.default_rng(0), len(reach)
         z = np.tile(np.asarray(self.inner), (_WALKERS, 1))
-        for step in range(steps + 6 * n):
-            if step % 2:
-                move = (rng.permutation(z) - rng.permutation(z)) * rng.uniform(
-                    0, 1.2, (_WALKERS, 1)
-                )
-            else:
-                move = rng.normal(size=z.shape) * reach * 10 ** rng.uniform(-5, 0, (_WALKERS, 1))
-                move *= (rng.integers(n, size=(_WALKERS, 1)) == np.arange(n)) | (step % 4 == 0)
-            trial = self.projected(z + move)
-            good = self.holds(trial) & (np.abs(trial - self.inner) <= reach).all(axis=1)
-            z[good] = trial[good]
+
+        def take(moves: np.ndarray) -> None:
+            trial = self.projected(z + moves)
+            good = self.holds(trial) & (np.abs(trial.T.copy() - start) <= ends).all(axis=0)
+            np.copyto(z, trial, where=good[:, None])
+
+        start, ends = z[0, :, None].copy(), reach[:, None]
+        for jumps, towards, away, shares in _draws(len(reach)):
+            take(jumps * reach)
+            take((z.take(towards, axis=0) - z.take(away, axis=0)) * shares)
         return z
 
     def maximum(
@@ -259,12 +260,39 @@ class Region:
             a: [x for x in model.states if a in model.angles([model.dynamics[x]])] for a in angles
         }
         headings = tuple((a, xy[0], xy[1]) for a, xy in turned.items() if len(xy) == 2)
+        ranges = self.fitted_ranges(names)
         return Scope(
-            self.fitted_ranges(names),
+            ranges,
             tuple(angles),
             spans,
             frozenset(bounded),
             headings,
             self.extent,
             self.units,
+            self._skew(ranges),
         )
+
+    def cloud(self, chart: Chart) -> np.ndarray:
+        """The samples, in the coordinates of another chart."""
+        return self.functions([*map(chart.coordinate, self.chart.names)], scale=False)(self.samples)
+
+    def _skew(self, ranges: Mapping[str, Interval]) -> Frame:
+        """For a small set that slants. In more dimensions a shear would make every term dense."""
+        names = self.chart.names
+        if not 1 < len(names) <= 3 or self.equations or self.unbounded.any():
+            return ()
+        cloud = self.cloud(self.chart.with_ranges(ranges))
+        roundness = np.linalg.det(np.corrcoef(cloud.T)) if cloud.std(axis=0).all() else 0
+        return shear(names, cloud) if 1e-6 < roundness < 0.5 else ()
+
+
+@lru_cache(maxsize=4)
+def _draws(n: int) -> list[tuple[np.ndarray, ...]]:
+    """For each pair of steps: a jump for each walker; and two walkers, and a share of their gap."""
+    rng, found = np.random.default_rng(0), list[tuple[np.ndarray, ...]]()
+    for step in range(30 + 3 * n):
+        jumps = rng.normal(size=(_WALKERS, n)) * 10 ** rng.uniform(-5, 0, (_WALKERS, 1))
+        jumps *= (rng.integers(n, size=(_WALKERS, 1)) == np.arange(n)) | (step % 2 == 0)
+        pair = rng.permutation(_WALKERS), rng.permutation(_WALKERS)
+        found.append((jumps, *pair, rng.uniform(0, 1.2, (_WALKERS, 1))))
+    return found

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.stats import qmc
 
 from .region import Region
 
@@ -17,7 +16,14 @@ They are compared over twice that, so a set that goes on further is never droppe
 
 @lru_cache(maxsize=8)
 def _cube(dimension: int) -> np.ndarray:
-    return np.asarray(qmc.Sobol(dimension, seed=0).random_base2(15))
+    """Evenly spread points: multiples of the powers of the root of r^(dimension + 1) = r + 1.
+
+    Sobol's points would do as well, but importing them takes half a second.
+    """
+    root = 2.0
+    for _ in range(60):
+        root = (1 + root) ** (1 / (dimension + 1))
+    return np.asarray((0.5 + np.outer(np.arange(2**15), root ** -np.arange(1, dimension + 1))) % 1)
 
 
 def volume(regions: Sequence[Region], window: np.ndarray) -> float:
@@ -39,7 +45,10 @@ def volume(regions: Sequence[Region], window: np.ndarray) -> float:
     low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
     z = (low + _cube(len(window)) * (high - low)) @ axes.T
     left = z[(np.abs(z) <= window).all(axis=1)]
-    count = len(left)
-    for region in regions:
-        left = left[~(region.above(left) >= 0).all(axis=1)]
-    return float((count - len(left)) / len(z) * np.prod(high - low))
+    count = 0
+    for part in np.array_split(left, 16):  # each then fits in the processor's cache
+        count += len(part)
+        for region in regions:
+            part = part[~(region.above(part) >= 0).all(axis=1)]
+        count -= len(part)
+    return float(count / len(z) * np.prod(high - low))

@@ -64,11 +64,10 @@ def hostile_nominal(
         return -1 if wander else int(random.integers(len(targets) - 1)), random.uniform(low, high)
 
     plan = _held(choose, random, 0.5, 4)
-    middle = {name: span.middle for name, span in model.disturbances.items()}
 
     @cache
     def slopes(index: int) -> Table:
-        rate = _first_rate(model, targets[index], model.inputs).substitute(middle)
+        rate = model.calm(_first_rate(model, targets[index], model.inputs))
         return _table(model, [targets[index], *map(rate.derivative, model.inputs)])
 
     def command(t: float, x: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -30,16 +30,20 @@ def codes(basis: Iterable[Monomial]) -> np.ndarray:
     return np.array([_code(m) for m in basis], dtype=np.uint64)
 
 
-def _coefficients(p: Poly) -> np.ndarray:
-    return np.array([float(c) for c in p.terms.values()])
+def _coefficients(*polys: Poly) -> np.ndarray:
+    return np.array([c.numerator / c.denominator for p in polys for c in p.terms.values()])
 
 
+@lru_cache(maxsize=64)
 def triangle_index(size: int) -> np.ndarray:
     """For each entry of a symmetric matrix, its place in the upper triangle."""
     index = np.zeros((size, size), dtype=int)
     i, j = np.triu_indices(size)
     index[i, j] = index[j, i] = np.arange(len(i))
     return index
+
+
+_Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, rows and columns
 
 
 class System:
@@ -50,55 +54,57 @@ class System:
         ends = np.cumsum([program.unknowns, *(b.size * (b.size + 1) // 2 for b in self.blocks)])
         self.columns = [slice(a, b) for a, b in itertools.pairwise(ends)]
         self.row_codes: list[np.ndarray] = []
-        parts = [self._identity(identity) for identity in program.identities]
-        unknowns, grams, fixed = zip(*parts, strict=True)
-        self.matrix = sparse.hstack([sparse.vstack(unknowns), sparse.block_diag(grams)]).tocsr()
+        parts, starts, height = [], iter(ends), 0
+        for identity in program.identities:
+            for values, rows, columns in self._identity(identity, starts, ends[-1]):
+                parts.append((values, rows + height, columns))
+            height += len(self.row_codes[-1])
+        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+        fixed = columns == ends[-1]
+        self.right = -np.bincount(rows[fixed], values[fixed], height)
+        self.matrix = sparse.csr_matrix(
+            (values[~fixed], (rows[~fixed], columns[~fixed])), shape=(height, ends[-1])
+        )
         self.matrix.eliminate_zeros()
-        self.right = -np.concatenate(fixed)
         self.diagonal = np.zeros(ends[-1], dtype=bool)
-        for block, columns in zip(self.blocks, self.columns, strict=True):
-            self.diagonal[columns.start + triangle_index(block.size).diagonal()] = True
+        for block, place in zip(self.blocks, self.columns, strict=True):
+            self.diagonal[place.start + triangle_index(block.size).diagonal()] = True
 
     def grams(self, x: np.ndarray) -> list[np.ndarray]:
         pairs = zip(self.blocks, self.columns, strict=True)
         return [x[columns][triangle_index(block.size)] for block, columns in pairs]
 
-    def _identity(self, identity: Identity) -> tuple[sparse.spmatrix, sparse.spmatrix, np.ndarray]:
+    def _identity(self, identity: Identity, starts: Iterator[int], last: int) -> Iterator[_Entries]:
+        """`starts` gives each block's first column. What is fixed goes in the column `last`."""
         known = identity.known
         products = []
         for block in identity.blocks:
             basis = codes(block.basis)
             products.append(np.add.outer(np.add.outer(basis, basis), codes(block.factor.terms)))
-        listed = [codes(p.terms) for p in known.parts()]
-        rows = np.unique(np.concatenate([*listed, *(p.ravel() for p in products)]))
-        self.row_codes.append(rows)
-        owners = np.repeat([self.program.unknowns, *known.linear], [len(c) for c in listed])
-        values = np.concatenate([_coefficients(p) for p in known.parts()])
-        front = sparse.csc_matrix(
-            (values, (np.searchsorted(rows, np.concatenate(listed)), owners)),
-            shape=(len(rows), self.program.unknowns + 1),
-        )
-        grams = [
-            _block_matrix(block, np.searchsorted(rows, product), len(rows))
-            for block, product in zip(identity.blocks, products, strict=True)
-        ]
-        joined = sparse.hstack(grams) if grams else sparse.csr_matrix((len(rows), 0))
-        return front[:, :-1], joined, front[:, -1].toarray().ravel()
+        listed = codes(m for p in known.parts() for m in p.terms)
+        names = np.unique(np.concatenate([listed, *(p.ravel() for p in products)]))
+        self.row_codes.append(names)
+        owners = np.repeat([last, *known.linear], [len(p.terms) for p in known.parts()])
+        yield _coefficients(*known.parts()), np.searchsorted(names, listed), owners
+        for block, product in zip(identity.blocks, products, strict=True):
+            values, rows, columns = _block_entries(block, np.searchsorted(names, product))
+            yield values, rows, columns + next(starts)
 
 
-def _block_matrix(block: Block, rows: np.ndarray, height: int) -> sparse.spmatrix:
+def _block_entries(block: Block, rows: np.ndarray) -> _Entries:
     """The map from a Gram's triangle to coefficients. `rows` has shape (basis, basis, terms)."""
     n = len(block.basis)
-    values = np.broadcast_to(_coefficients(block.factor), rows.shape).ravel()
-    columns = np.broadcast_to(triangle_index(n)[:, :, None], rows.shape).ravel()
-    matrix = sparse.csr_matrix((values, (rows.ravel(), columns)), shape=(height, n * (n + 1) // 2))
+    values = np.tile(_coefficients(block.factor), n * n)
+    columns = np.repeat(triangle_index(n), rows.shape[2])
     if block.face is None:
-        return matrix
+        return values, rows.ravel(), columns
     face = sparse.csr_matrix(np.array(block.face, dtype=float).T)
     places = triangle_index(block.size).ravel()
     unfold = sparse.csr_matrix((np.ones(len(places)), (np.arange(len(places)), places)))
     i, j = np.triu_indices(n)
-    return matrix @ (sparse.kron(face, face, format="csr") @ unfold)[i * n + j]
+    whole = sparse.csr_matrix((values, (rows.ravel(), columns)))
+    found = (whole @ (sparse.kron(face, face, format="csr") @ unfold)[i * n + j]).tocoo()
+    return found.data, found.row, found.col
 
 
 def restricted(block: Block, keep: np.ndarray) -> Block:

@@ -6,9 +6,9 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 _GRACE, _AGAIN = 0.1, 0.1  # seconds: for the work to end by itself, and between interruptions
 
@@ -17,24 +17,41 @@ class OutOfTime(BaseException):
     """The budget is spent. Like an interrupt it can come anywhere, so no library may swallow it."""
 
 
+@dataclass
+class WorkClock:
+    """Processor time, which other programs do not take from: this thread's, and its helpers'."""
+
+    elsewhere: float = 0.0
+
+    def __call__(self) -> float:
+        return time.thread_time() + self.elsewhere
+
+
 @dataclass(frozen=True)
 class Deadline:
+    """A user's timeout is on the wall clock. Our own budgets are of work, lest results vary."""
+
     end: float = math.inf
+    clock: Callable[[], float] = field(default=time.monotonic, compare=False)
 
     @staticmethod
     def after(seconds: float) -> Deadline:
         return Deadline(time.monotonic() + seconds)
 
+    @staticmethod
+    def of_work(seconds: float) -> Deadline:
+        return Deadline(clock=WorkClock()).within(seconds)
+
     def within(self, seconds: float) -> Deadline:
-        return Deadline(min(self.end, time.monotonic() + seconds))
+        return replace(self, end=min(self.end, self.clock() + seconds))
 
     @property
     def passed(self) -> bool:
-        return time.monotonic() >= self.end
+        return self.clock() >= self.end
 
     def remaining(self) -> float:
         """The seconds left. Raises OutOfTime if there are none."""
-        left = self.end - time.monotonic()
+        left = self.end - self.clock()
         if left <= 0:
             raise OutOfTime
         return left
@@ -56,12 +73,12 @@ class Deadline:
         armed = True
 
         def interrupt(*_: object) -> None:
-            if armed:
+            if armed and self.clock() >= self.end + _GRACE:
                 raise OutOfTime
 
         signal.signal(signal.SIGALRM, interrupt)
         signal.setitimer(
-            signal.ITIMER_REAL, min(max(self.end - time.monotonic(), 0), 1e8) + _GRACE, _AGAIN
+            signal.ITIMER_REAL, min(max(self.end - self.clock(), 0), 1e8) + _GRACE, _AGAIN
         )
         try:
             yield

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
@@ -12,7 +12,7 @@ import numpy as np
 from ..core.interval import Interval
 from ..core.polynomial import Poly
 from ..core.proof import Frame, in_frame
-from .rationals import coefficient_rows, null_space
+from .rationals import coefficient_rows, null_space, significant
 
 _ROUND_SCALES = tuple(map(Fraction, ("1", "1.25", "1.6", "2", "2.5", "4", "5", "8", "10")))
 
@@ -32,6 +32,26 @@ def scaling(ranges: Mapping[str, Interval]) -> Frame:
     """The frame in which each range becomes [-1, 1]."""
     steps = ((n, Poly.variable(n) * r.radius + r.middle) for n, r in sorted(ranges.items()))
     return tuple((name, value) for name, value in steps if value != Poly.variable(name))
+
+
+def shear(names: Sequence[str], cloud: np.ndarray, apart: Collection[str] = ()) -> Frame:
+    """The frame in which a cloud of points is about as wide as it is long, and of radius 1.
+
+    A polynomial that follows a thin, slanting set has huge coefficients, which all but cancel.
+    The variables that are `apart` are not mixed with the others.
+    """
+    factor = np.linalg.cholesky(3 * np.atleast_2d(np.cov(cloud.T)))
+    steps = []
+    for i, x in enumerate(names):
+        weights = ((y, factor[i, j]) for j, y in enumerate(names) if (y in apart) == (x in apart))
+        kept = ((y, weight) for y, weight in weights if abs(weight) > 0.2 * factor[i, i])
+        steps.append((x, Poly.sum(Poly.variable(y) * significant(w, 2) for y, w in kept)))
+    return tuple(steps)  # each is in terms of the new variables before it
+
+
+def undone(frame: Frame) -> Frame:
+    steps = ((x, Poly.variable(x), value) for x, value in reversed(frame))
+    return tuple((x, v + (v - value) * (1 / value.derivative(x).constant)) for x, v, value in steps)
 
 
 def framed(p: Poly, frame: Frame) -> Poly:

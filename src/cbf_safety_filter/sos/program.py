@@ -77,16 +77,17 @@ class Identity:
 
 @dataclass
 class Program:
-    """Maximise objective.y - penalty.y^2, or without one the Grams' least eigenvalue (the margin).
+    """Maximise objective.y, or without one the Grams' least eigenvalue (the margin).
 
-    An entry (indices, G, h) of `inequalities` asks for G y[indices] >= h, in floats only.
+    Each of the `penalties` (indices, W) takes v'Wv from the objective, for v = y[indices].
+    `trace` bounds the mean eigenvalue; the data are scaled to 1.
     """
 
     identities: list[Identity] = field(default_factory=list)
     unknowns: int = 0
     objective: Mapping[int, float] | None = None
-    penalty: dict[int, float] = field(default_factory=dict)
-    inequalities: list[tuple[list[int], np.ndarray, np.ndarray]] = field(default_factory=list)
+    penalties: list[tuple[list[int], np.ndarray]] = field(default_factory=list)
+    trace: float = 1e3
 
     def polynomial(self, basis: Iterable[Poly]) -> Affine:
         """A combination of the basis with new unknown coefficients."""

@@ -7,12 +7,12 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-
-import joblib
+from functools import cache, partial
 
 from ..core.polynomial import Poly
 from ..core.proof import Obligation, Proof, Term, confirms
 from .approach import by_approach
+from .banding import by_banding
 from .body_frame import by_body_frame
 from .cones import Grading
 from .deadline import Deadline, OutOfTime
@@ -24,11 +24,14 @@ from .solvers import TooLarge, solvers_for
 from .truncation import by_truncation
 from .twins import by_twins
 from .views import Scope, View, views
+from .workers import shared_out
 
 MOST_EFFORT = 3
 _GRAM_SIZES = (160, 160, 160, 1000)  # the largest Gram matrix tried at each effort
 _PARALLEL_SECONDS = 6.0  # work worth the start-up of other processes
 _BATCH = 64  # obligations handed out at once; an open one ends the work after its batch
+_Attempt = tuple[View, Grading, bool, int]
+"""A view, the monomials, whether to use all products, and the power of the target."""
 
 
 @dataclass(frozen=True)
@@ -59,24 +62,24 @@ def prove(obligation: Obligation, scope: Scope, deadline: Deadline, efforts: ran
             by_body_frame(obligation, scope, lemma),
             by_twins(obligation, scope, lemma),
             by_factoring(obligation, scope, lemma),
+            by_banding(obligation, scope, lemma),
             by_truncation(obligation, scope, deadline, lemma),
         ):
             if confirms(proof, obligation):
                 return proof
-        for effort in efforts:
+        for effort, (view, grading, products, power) in _tries(obligation, scope, efforts):
             deadline.remaining()
-            for view, grading, products, power in _in_all_units(obligation, scope, effort):
-                try:
-                    solvers_for([grading.gram_size])
-                    if grading.gram_size > _GRAM_SIZES[effort]:
-                        continue
-                    target = framed(obligation.target, view.frame)
-                    found = identity(target, view, grading, deadline, products, power)
-                except TooLarge as error:
-                    reason = str(error)
+            try:
+                solvers_for([grading.gram_size])
+                if grading.gram_size > _GRAM_SIZES[effort]:
                     continue
-                if found is not None and confirms(found, obligation):
-                    return found
+                target = framed(obligation.target, view.frame)
+                found = identity(target, view, grading, deadline, products, power)
+            except TooLarge as error:
+                reason = str(error)
+                continue
+            if found is not None and confirms(found, obligation):
+                return found
     except OutOfTime:
         reason = "the time ran out"
     return Open(obligation, reason)
@@ -90,12 +93,9 @@ def prove_all(
     started, left, parallel = time.process_time(), list(obligations), False
     while left:
         expected = (time.process_time() - started) / max(len(proofs), 1) * len(left)
-        parallel |= len(left) > 3 and expected > _PARALLEL_SECONDS and joblib.cpu_count() > 1
-        if parallel:
-            tasks = (joblib.delayed(prove)(o, scope, deadline, efforts) for o in left[:_BATCH])
-            results = joblib.Parallel(n_jobs=min(joblib.cpu_count(), 4))(tasks)
-        else:
-            results = [prove(left[0], scope, deadline, efforts)]
+        parallel |= len(left) > 3 and expected > _PARALLEL_SECONDS
+        prover = partial(prove, scope=scope, efforts=efforts)
+        results = shared_out(prover, left[: _BATCH if parallel else 1], deadline)
         for result in results:
             if isinstance(result, Open):
                 return proofs, result
@@ -139,23 +139,36 @@ def _by_squaring(obligation: Obligation) -> Iterator[Proof]:
                 yield Proof(terms, {j: Poly.of(ratio * w**2)})
 
 
-def _in_all_units(
-    obligation: Obligation, scope: Scope, effort: int
-) -> Iterator[tuple[View, Grading, bool, int]]:
-    """A claim may be tight only in a small part of the set, such as by one obstacle."""
-    yield from _attempts(obligation, scope, effort)
-    if scope.units and effort < 2 and (own := scope.units(obligation.target)):
-        yield from _attempts(obligation, replace(scope, ranges={**scope.ranges, **own}), effort)
+def _tries(obligation: Obligation, scope: Scope, efforts: range) -> Iterator[tuple[int, _Attempt]]:
+    """With their efforts. A claim may be tight only in a small part of the set, such as by one
+    obstacle, so the first efforts are made in its own units too."""
+
+    @cache
+    def seen(effort: int, in_own_units: bool) -> list[View]:
+        if not in_own_units:
+            return list(views(obligation, scope, effort))
+        own = scope.units(obligation.target) if scope.units else {}
+        units = replace(scope, ranges={**scope.ranges, **own})
+        return list(views(obligation, units, effort)) if own else []
+
+    for effort in efforts:
+        for in_own_units in (False, True)[: 1 + (effort < 2)]:
+            plain = seen(effort, in_own_units)
+            # Finer bounds on sines may help where a higher degree does not.
+            may_be_finer = effort and scope.spans
+            finer = (
+                [v for v in seen(effort + 1, in_own_units) if v not in plain]
+                if may_be_finer
+                else []
+            )
+            for attempt in _attempts(obligation, plain, finer, effort):
+                yield effort, attempt
 
 
 def _attempts(
-    obligation: Obligation, scope: Scope, effort: int
-) -> Iterator[tuple[View, Grading, bool, int]]:
-    """(view, monomials, whether to use all products, power of the target), cheapest first."""
-    found = []
-    plain = list(views(obligation, scope, effort))
-    # Finer bounds on sines may help where a higher degree does not.
-    finer = [v for v in views(obligation, scope, effort + 1) if v not in plain] if effort else []
+    obligation: Obligation, plain: Sequence[View], finer: Sequence[View], effort: int
+) -> Iterator[_Attempt]:
+    """Cheapest first."""
     for view, extra in [*((v, 0) for v in finer), *((v, 2 * effort) for v in plain)]:
         target = framed(obligation.target, view.frame)
         facts = [*view.inequalities.values(), *view.equations.values()]
@@ -168,11 +181,10 @@ def _attempts(
         if effort == 0 and (least % 2 or target.degree < least):
             lower = max(target.degree, 1)
             if lower == 1 or grading.gram_size <= 30:
-                found.append((view, replace(grading, degree=lower), False, 1))
-        found.append((view, grading, False, 1))
+                yield (view, replace(grading, degree=lower), False, 1)
+        yield (view, grading, False, 1)
         if grading.gram_size <= 50 and view.factors(True).keys() != view.factors(False).keys():
-            found.append((view, grading, True, 1))
+            yield (view, grading, True, 1)
         if extra and grading.gram_size <= 20:
             powers = (p for p in (2, 3) if 0 < p * target.degree <= degree)
-            found += [(view, grading, True, power) for power in powers]
-    yield from found
+            yield from ((view, grading, True, power) for power in powers)

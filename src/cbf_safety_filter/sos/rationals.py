@@ -4,9 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from sympy import QQ
-from sympy.polys.matrices import DomainMatrix
-
 from ..core.polynomial import Poly
 
 SparseRow = Mapping[int, Fraction]
@@ -47,6 +44,11 @@ def normalised(p: Poly) -> Poly:
 
 def row_reduced(rows: Sequence[SparseRow], width: int) -> dict[int, dict[int, Fraction]]:
     """The reduced row echelon form, as a map from each pivot column to its row."""
+    if not rows:
+        return {}
+    from sympy import QQ  # slow to import, and many a first proof comes without it
+    from sympy.polys.matrices import DomainMatrix
+
     entries = [{j: QQ(c.numerator, c.denominator) for j, c in row.items() if c} for row in rows]
     matrix = DomainMatrix({i: r for i, r in enumerate(entries) if r}, (len(rows), width), QQ)
     reduced, pivots = matrix.rref()

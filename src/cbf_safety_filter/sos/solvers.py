@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,15 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
-from .assembly import System, triangle_index
+from .assembly import System
+from .conic import standard_form
 from .deadline import Deadline
 
 _CLARABEL_WORK = 3e9  # sum of (triangle size)^3 past which SCS is the quicker: one Gram of 53
-_TRACE = 1e3  # bound on the mean eigenvalue; the data are scaled to 1
 _SCS_INTERRUPTED = -5
+_ROUGH = {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-7}
 
 
 class TooLarge(Exception):
@@ -62,58 +63,49 @@ def solvers_for(sizes: Sequence[int]) -> list[str]:
     )
 
 
-def solve(system: System, deadline: Deadline, second_opinion: bool = True) -> Solution | None:
-    """Maximise the program's objective, or else the margin. If one solver fails, ask the other."""
+def solve(system: System, deadline: Deadline, rough: bool = False) -> Solution | None:
+    """Maximise the program's objective, or else the margin. If one solver fails, ask the other.
+
+    A `rough` answer, for a step of a design, has fewer digits and comes from one solver.
+    """
     if not system.blocks:
         return None
-    x, least = cp.Variable(system.matrix.shape[1]), cp.Variable()
-    trace, count = system.diagonal.astype(float) @ x, int(system.diagonal.sum())
-    constraints = [system.matrix @ x == system.right]
-    constraints.append(trace / count <= _TRACE if system.right.any() else trace / count == 1)
-    constraints += [g @ x[indices] >= h for indices, g, h in system.program.inequalities]
-    pairs = list(zip(system.blocks, system.columns, strict=True))
-    if scalars := [columns.start for block, columns in pairs if block.size == 1]:
-        constraints.append(x[scalars] >= least)
-    for block, columns in pairs:
-        if (n := block.size) > 1:
-            gram = cp.reshape(x[columns.start + triangle_index(n).ravel()], (n, n), order="F")
-            constraints.append(cp.PSD(gram - least * np.eye(n)))
-    if (objective := system.program.objective) is None:
-        problem = cp.Problem(cp.Maximize(least), [*constraints, least <= 1])
-    else:
-        value = np.array(list(objective.values())) @ x[list(objective)]
-        if penalty := system.program.penalty:
-            value -= np.array(list(penalty.values())) @ cp.square(x[list(penalty)])
-        problem = cp.Problem(cp.Maximize(value), [*constraints, least == 0])
-    for solver in solvers_for([block.size for block in system.blocks])[: 1 + second_opinion]:
-        status = _run(problem, solver, deadline)
+    for solver in solvers_for([block.size for block in system.blocks])[: 1 if rough else 2]:
+        status, found = _run(system, solver, deadline, rough)
         if status in cp.settings.INF_OR_UNB:
             return None
-        if status in cp.settings.SOLUTION_PRESENT and np.isfinite(found := np.array(x.value)).all():
-            return Solution(found, float(least.value or 0), solver == cp.CLARABEL)
+        if status in cp.settings.SOLUTION_PRESENT and np.isfinite(found).all():
+            return Solution(found[:-1], float(found[-1]), solver == cp.CLARABEL)
     return None
 
 
-def _run(problem: cp.Problem, solver: str, deadline: Deadline) -> str | None:
+def _run(system: System, solver: str, deadline: Deadline, rough: bool) -> tuple[str, np.ndarray]:
+    """The status and the unknowns, from cvxpy's adapter for that solver.
+
+    The system is conic as it stands, and compiling it as a model would take longer than solving it.
+    """
     seconds = min(deadline.remaining(), 1e6)
+    adapter: Any = SOLVER_MAP_CONIC[solver]
     options: dict[str, Any]
     if solver == cp.CLARABEL:
         options = {"time_limit": seconds, "max_threads": 1, "max_iter": 80}
+        options |= _ROUGH if rough else {}
     else:
         options = {"time_limit_secs": seconds, "eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 4000}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # "may be inaccurate": the exact check will tell
-        try:
-            data, chain, inverse = problem.get_problem_data(solver, solver_opts=options)
-            raw = chain.solve_via_data(problem, data, solver_opts=options)
-            if solver == cp.SCS and raw["info"]["status_val"] == _SCS_INTERRUPTED:
-                raise KeyboardInterrupt  # SCS takes the signal for itself
-            deadline.remaining()
-            problem.unpack_results(raw, chain, inverse)
-        except cp.SolverError:
-            return None
-        except BaseException as error:
-            if type(error).__name__ != "PanicException":  # Clarabel's; it cannot be imported
-                raise
-            return None
-    return str(problem.status)
+    data = standard_form(system, by_columns=solver == cp.CLARABEL)
+    try:
+        raw = adapter.solve_via_data(data, False, False, options)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Clarabel's; it cannot be imported
+            raise
+        return cp.settings.SOLVER_ERROR, np.empty(0)
+    if solver == cp.CLARABEL:
+        status, found = str(raw.status), np.array(raw.x)
+        if rough and raw.r_prim < _ROUGH["tol_feas"]:
+            status = adapter.ALMOST_SOLVED  # it often stalls a step short of the optimum
+    else:
+        status, found = raw["info"]["status_val"], raw["x"]
+    if status == _SCS_INTERRUPTED:
+        raise KeyboardInterrupt  # SCS takes the signal for itself
+    deadline.remaining()
+    return adapter.STATUS_MAP.get(status, cp.settings.SOLVER_ERROR), found

@@ -19,6 +19,7 @@ from .rationals import normalised
 from .reuse import Library
 
 _FEW = 8
+_STEEP = 6  # a degree from which coefficients matter more than round numbers
 _BAND_ERRORS = (0.05, 5e-3, 1e-4, 1e-6)
 
 
@@ -44,7 +45,8 @@ class Scope:
     It only guides the search. A variable with no range gets one from its own bounds, if it has any.
 
     Those in `bounded` stay within their `extent`. `units` gives ranges that suit one polynomial,
-    where those are far from the set's. Each of `headings` is an angle, and the two states whose
+    where those are far from the set's. `skew` straightens the set, once it is scaled to its ranges.
+    Each of `headings` is an angle, and the two states whose
     motion it turns. The `library` has the lemmas that were proved, and `failures` the others.
     """
 
@@ -55,6 +57,7 @@ class Scope:
     headings: tuple[tuple[str, str, str], ...] = ()
     extent: Callable[[Poly], Interval] | None = None
     units: Callable[[Poly], Mapping[str, Interval]] | None = None
+    skew: Frame = ()
     approaches: tuple[Approach, ...] = ()
     library: Library = field(default_factory=Library, compare=False)
     failures: set[Poly] = field(default_factory=set, compare=False)
@@ -193,6 +196,8 @@ def _view(
     ranges = {n: r for n, r in scope.ranges.items() if n in used and n not in bands}
     minor = frozenset(boxes.keys() - ranges.keys())
     frame += scaling(ranges | {n: boxes[n][0] for n in minor if boxes[n][0].radius > 0})
+    if ranges.keys() >= dict(scope.skew).keys() and max(p.degree for p in polys) >= _STEEP:
+        frame += scope.skew
     if len(polys) <= 2 * _FEW:
         frame += without_idle_directions([framed(p, frame) for p in polys])
     return View(

@@ -85,7 +85,7 @@ _ORDER = [
     Step(refuse_the_doomed, _is_stuck, is_quick=False),
     Step(Search.leave_time, _is_stuck, is_quick=False),
     Step(half_spaces.run, half_spaces.suits, is_quick=False),
-    Step(constraints.run, constraints.suits, _FIRST_TURN),
+    Step(constraints.run, _unless_grown(constraints.suits), _FIRST_TURN),
     Step(growth.run, growth.suits, is_quick=False),
     *_MANOEUVRES,
     Step(constraints.run, _has_nothing, is_quick=False),

@@ -19,7 +19,6 @@ from .search import NotApplicable, Search
 
 _MOST_PIECES = 8
 _MOST_RELATIONS = 100  # in a safe set that is searched for independent parts
-_SEARCHING = 0.75  # of the time that is left; the rest is for the proof on the whole model
 
 
 def parts(model: Model) -> list[Model]:
@@ -43,13 +42,12 @@ def suits(search: Search) -> bool:
 
 def run(search: Search, method: Callable[[Search], None]) -> None:
     models = parts(search.model)
-    seconds = _SEARCHING * min(search.deadline.remaining(), search.seconds) / len(models)
-    planned = 0.5 * search.seconds / len(models)
+    allowance = search.allowance(len(models))
     unions, methods, channels, inputs = [], [], dict[str, Interval](), dict[str, Poly]()
     for model in models:
         search.progress(f"product: the part with {', '.join(model.states)}")
         try:
-            best = search.within(model, seconds, planned, method, search.may_narrow)
+            best = search.within(model, allowance, method, search.may_narrow)
         except NotApplicable as reasons:
             raise NotApplicable(
                 f"nothing holds for {', '.join(model.states)} ({reasons})"

@@ -21,21 +21,18 @@ from ..sos.deadline import OutOfTime
 from .search import NotApplicable, Search
 
 _MOST_ROOMS = 200
-_SEARCHING = 0.7  # of the time that is left; the rest is for the proofs on the whole model
 
 
 def run(search: Search, method: Callable[[Search], None]) -> None:
     pieces, methods, reasons = list[Piece](), [], []
     found = rooms(search)
-    seconds = _SEARCHING * min(search.deadline.remaining(), search.seconds) / len(found)
+    allowance = search.allowance(len(found))
     with suppress(OutOfTime):
         for number, safe in enumerate(found, start=1):
             search.progress(f"part {number} of {len(found)} of the safe set")
-            room, planned = _room(search.whole, safe), 0.5 * search.seconds / len(found)
+            room = _room(search.whole, safe)
             try:
-                part = search.within(
-                    room, seconds, planned, method, search.may_narrow and not pieces
-                )
+                part = search.within(room, allowance, method, search.may_narrow and not pieces)
             except NotApplicable as reason:
                 reasons.append(str(reason))
                 continue

@@ -17,10 +17,10 @@ from ..verification import Progress
 from . import auto, rooms
 from .diagnosis import diagnosis, refuse_the_doomed, refuse_the_impossible
 from .methods import BY_NAME, still
-from .search import Impossible, NotApplicable, Search
+from .search import Allowance, Impossible, NotApplicable, Search
 
-BUDGET = 50.0  # seconds, once something has been proved
-LAST_CHANCE = 540.0  # seconds, while nothing has
+BUDGET = 50.0  # seconds of work, once something has been proved
+LAST_CHANCE = 540.0  # seconds of work, while nothing has
 
 _VARIANT = 30.0  # seconds for each variant of the problem that a diagnosis tries
 _METHODS: dict[str, Callable[[Search], None]] = {"auto": auto.run, **BY_NAME}
@@ -30,14 +30,16 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
     options = problem.synthesis
     if options.method not in _METHODS:
         raise BadInput(f"unknown method `{options.method}`; choose from {', '.join(_METHODS)}")
-    end, search, ending = Deadline.after(options.timeout or LAST_CHANCE), None, ""
+    end = Deadline.after(options.timeout) if options.timeout else Deadline.of_work(LAST_CHANCE)
+    search, ending = None, ""
     doomed: Sequence[Mapping[str, Fraction]] = ()
     try:
         with end.enforced():
             if still.suits(problem) and (outcome := still.run(problem.model, end)):
                 return replace(outcome, method=still.NAME)
             refuse_the_impossible(problem.model)
-            search = Search(problem, options.timeout or BUDGET, end, progress)
+            seconds = options.timeout or BUDGET
+            search = Search(problem, Allowance(seconds, seconds), end, progress)
             _run(search)
             if not search.best and refuse_the_doomed not in search.finished:
                 refuse_the_doomed(search)
@@ -82,7 +84,7 @@ def _unknown(
             end.within(min(_VARIANT, end.remaining() / 3)),
         )
         with suppress(OutOfTime, NotApplicable, Impossible), own.enforced():
-            variant = Search(problem, _VARIANT, own, lambda _: None)
+            variant = Search(problem, Allowance(_VARIANT, _VARIANT), own, lambda _: None)
             variant.is_thorough = False
             _run(variant)
         if variant and variant.best:

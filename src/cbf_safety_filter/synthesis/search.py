@@ -19,7 +19,7 @@ from ..core.polynomial import Poly
 from ..core.variants import enveloped
 from ..numerics.chart import Chart, natural_chart, positions
 from ..numerics.region import Region
-from ..outcome import Outcome, Verdict
+from ..outcome import BestSoFar, Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..sos.rationals import significant
 from ..sos.reuse import Library
@@ -30,7 +30,6 @@ from ..verification import (
     accepted,
     has_manoeuvre,
     infeasible_state,
-    region_of,
     round_gain,
     unsafe_state,
 )
@@ -40,6 +39,7 @@ from .selection import WORTH_A_PIECE, Found, Selection, missed_by
 
 _GAIN_TIMES_AGE = 2  # more leaves a late manoeuvre more slack, but stops the robot harder
 _PATIENCE = 0.75  # of the time that is left, for the slow methods
+_FOR_PARTS = 0.75  # of the time that is left; the rest is for the proofs on the whole model
 _NEAR_MISS = 2.5  # budgets, for them to hold the states that a proved set misses
 _FAR = 20  # natural units: a position past this says that the set has no end, and not its size
 _ENOUGH = 0.97  # of the safe set: no method could add much
@@ -66,25 +66,35 @@ class Guess:
     witness: Mapping[str, Poly]
 
 
+@dataclass(frozen=True)
+class Allowance:
+    """The `seconds` that a search has once something is proved, and those it plans its rounds for.
+
+    The plan does not come from the clock, lest results vary.
+    """
+
+    seconds: float
+    planned: float
+
+
 class Search:
     """Methods design on `model`, the reduced one; proofs are about the problem's whole model.
 
-    Until something is found the search may run to `last_chance`, and afterwards to `budget`.
+    Until something is found the search may run to `last_chance`, and afterwards for its allowance.
     """
 
     def __init__(
         self,
         problem: Problem,
-        seconds: float,
+        allowance: Allowance,
         last_chance: Deadline,
         progress: Progress,
-        planned: float | None = None,
     ) -> None:
         self.problem, self.options, self.progress = problem, problem.synthesis, progress
         self.model = reduced(problem.model)
-        self.seconds = planned or seconds
-        self._budget, self._last_chance = last_chance.within(seconds), last_chance
-        self._turn = self._patience = Deadline()
+        self.seconds = allowance.planned
+        self._budget, self._last_chance = last_chance.within(allowance.seconds), last_chance
+        self._turn = self._patience = last_chance
         self.chart = _safe_chart(self.model)
         self.safe = Region(self.model, self.chart, [r.poly for r in self.model.safe])
         self.inner = np.asarray(self.safe.inner)
@@ -107,8 +117,7 @@ class Search:
 
     @property
     def deadline(self) -> Deadline:
-        ends = [self._budget] if self.best else [self._last_chance, self._patience]
-        return Deadline(min(end.end for end in (self._turn, *ends)))
+        return min(self._turn, self._budget if self.best else self._patience, key=lambda d: d.end)
 
     def leave_time(self) -> None:
         """The quick methods have failed. Keep a part of the time, for finding out why."""
@@ -120,11 +129,11 @@ class Search:
     @contextmanager
     def turn(self, share: float | None) -> Iterator[None]:
         """Bring the deadline forward to a share of the budget from now."""
-        self._turn = Deadline() if share is None else Deadline.after(share * self.seconds)
+        self._turn = self._last_chance.within(share * self.seconds if share else math.inf)
         try:
             yield
         finally:
-            self._turn = Deadline()
+            self._turn = self._last_chance
 
     @cached_property
     def gain(self) -> Fraction:
@@ -150,7 +159,7 @@ class Search:
         return self._selection.size_of(self.chosen) if self.best else 0.0
 
     def region(self, barriers: tuple[Barrier, ...]) -> Region:
-        return region_of(self.model, barriers, self.chart)
+        return self._selection.region(barriers)
 
     def size(self, regions: Sequence[Region]) -> float:
         return self._selection.size(regions)
@@ -194,19 +203,19 @@ class Search:
             )
             return None
 
+    def allowance(self, parts: int) -> Allowance:
+        """For each of so many parts of the problem."""
+        left = min(self.deadline.remaining(), self.seconds)
+        return Allowance(_FOR_PARTS * left / parts, 0.5 * self.seconds / parts)
+
     def within(
         self,
         model: Model,
-        seconds: float,
-        planned: float,
+        allowance: Allowance,
         method: Callable[[Search], None],
         may_narrow: bool = True,
     ) -> Outcome:
-        """The best that a method proves for a part of the problem. Raises NotApplicable.
-
-        It has `seconds` once something is proved, and plans its rounds for `planned` seconds,
-        which do not come from the clock, lest results vary.
-        """
+        """The best that a method proves for a part of the problem. Raises NotApplicable."""
         options = replace(self.options, fixed_points=(), feedback=())
         own = model.inputs.keys(), model.state_variables
         stated = (
@@ -215,7 +224,7 @@ class Search:
             if own[0] <= m.keys() and all(m[n].variables <= own[1] for n in own[0])
         )
         problem = Problem(model, (), options, manoeuvres=tuple(stated))
-        part = Search(problem, seconds, self.deadline, lambda _: None, planned)
+        part = Search(problem, allowance, self.deadline, lambda _: None)
         part._library, part.is_thorough, part.may_narrow = (
             self._library,
             self.is_thorough,
@@ -271,7 +280,7 @@ class Search:
             last = selection.found.pop()
             method = ", ".join(dict.fromkeys([*last.method.split(", "), method]))
             pieces = (*last.pieces, *pieces)
-        selection.found.append(Found(method, pieces, self.whole, self.safe))
+        selection.found.append(Found(method, pieces, self.whole, selection))
         chosen, self._open = selection.best(), selection.found[-1] if whole else None
         if missed_by(chosen, self.whole):
             self.chosen = before or chosen
@@ -294,10 +303,8 @@ class Search:
             self.obstacles.append(outcome.reason)
             return
         self.best, self.chosen = outcome, chosen
-        estimate = self._selection.volume(chosen, self.problem.model)
-        self.best = replace(outcome, volume=estimate)
-        volume = f" of volume {estimate:.4g}" if estimate else ""
-        self.progress(f"{outcome.method}: proved a set{volume}")
+        self.best = replace(outcome, volume=self._selection.volume(chosen, self.problem.model))
+        self.progress(BestSoFar.of(self.best))
 
 
 def _safe_chart(model: Model) -> Chart:

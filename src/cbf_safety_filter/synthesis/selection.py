@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.barrier import Barrier
 from ..core.certificate import Piece
 from ..core.checker import claims_of, has_state
 from ..core.model import Model
@@ -23,10 +24,12 @@ WORTH_A_PIECE = 1.03
 
 
 class Found:
-    """A proved union of pieces of `whole`. `safe` is the safe set of the reduced model."""
+    """A proved union of pieces of `whole`."""
 
-    def __init__(self, method: str, pieces: tuple[Piece, ...], whole: Model, safe: Region) -> None:
-        self.method, self.pieces, self._safe = method, pieces, safe
+    def __init__(
+        self, method: str, pieces: tuple[Piece, ...], whole: Model, among: Selection
+    ) -> None:
+        self.method, self.pieces, self._among = method, pieces, among
         claims = [claims_of(whole, piece) for piece in pieces]
         self.held = {
             number
@@ -41,13 +44,17 @@ class Found:
         for piece in self.pieces:
             at = {rest(x): piece.inside[rest(x)] for x in piece.slides}
             barriers = tuple(replace(b, b=b.b.substitute(at)) for b in piece.barriers)
-            found.append(region_of(self._safe.model, barriers, self._safe.chart))
+            found.append(self._among.region(barriers))
         return [region for region in found if region.inner is not None]
 
 
 class Selection:
+    """`safe` is the safe set of the reduced model."""
+
     def __init__(self, safe: Region) -> None:
         self._safe, self.found = safe, list[Found]()
+        self._regions: dict[tuple[Barrier, ...], Region] = {}
+        self._sizes: dict[tuple[Region, ...], float] = {(): 0.0}
 
     @cached_property
     def _window(self) -> np.ndarray:
@@ -57,8 +64,16 @@ class Selection:
     def regions(self) -> list[Region]:
         return [region for found in self.found for region in found.regions]
 
+    def region(self, barriers: tuple[Barrier, ...]) -> Region:
+        """Kept, as a guess is sampled to be tested, to be measured, and once it is proved."""
+        if barriers not in self._regions:
+            self._regions[barriers] = region_of(self._safe.model, barriers, self._safe.chart)
+        return self._regions[barriers]
+
     def size(self, regions: Sequence[Region]) -> float:
-        return volume(regions, self._window) if regions else 0.0
+        if (key := tuple(regions)) not in self._sizes:
+            self._sizes[key] = volume(regions, self._window)
+        return self._sizes[key]
 
     def size_of(self, union: Sequence[Found]) -> float:
         return self.size([region for found in union for region in found.regions])

@@ -8,6 +8,7 @@ from fractions import Fraction
 from ..core.barrier import relative_degree
 from ..core.model import Model
 from ..core.polynomial import Poly
+from ..core.timing import covered
 from ..sos.rationals import coefficient_rows, row_reduced
 
 
@@ -16,9 +17,9 @@ def orders(model: Model) -> list[int]:
     return [relative_degree(model, relation.poly) or 1 for relation in model.safe]
 
 
-def calm(model: Model, p: Poly) -> Poly:
-    """With each disturbance in the middle of its range."""
-    return p.substitute({name: span.middle for name, span in model.disturbances.items()})
+def age(model: Model) -> Fraction:
+    """T of the loop that a proof covers, and 0 in continuous time."""
+    return covered(model.timing).age if model.timing else Fraction(0)
 
 
 def is_limited(model: Model) -> bool:

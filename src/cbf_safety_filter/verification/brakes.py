@@ -39,8 +39,7 @@ def feedbacks(claims: Claims, region: Region, group: Group) -> Iterator[dict[str
 def _guesses(claims: Claims, region: Region, group: Group) -> Iterator[dict[str, Poly]]:
     """u = hold - k*slope, where `hold` cancels the constant part of the drift, or all of it."""
     model, names = region.model, group.inputs
-    calm = {name: span.middle for name, span in model.disturbances.items()}
-    rates = {x: rate.substitute(calm) for x, rate in model.dynamics.items() if rate.mentions(names)}
+    rates = {x: model.calm(rate) for x, rate in model.dynamics.items() if rate.mentions(names)}
     matrix = [[rate.derivative(name) for name in names] for rate in rates.values()]
     if any(entry.degree for line in matrix for entry in line):
         return

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -24,23 +24,10 @@ from ..numerics.region import Region
 from ..sos.deadline import Deadline
 from . import wording
 from .confirmation import Point, System, confirmed, independent
+from .violation import Violation, nearly_met
 
-ROUNDED = 1e-9  # far above the relative error of an irrational limit in a model
 _SEARCHES = 12  # local searches from each pool of samples
 _OPEN_SIDE = 5.0  # stands in for a missing input limit when samples are ranked, in chart units
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A state of the set, confirmed exactly, and what fails there.
-
-    `unsafe` is for claim 2. A `narrow` one could be due to a number that the reader rounded.
-    """
-
-    state: Mapping[str, Fraction]
-    reason: str
-    unsafe: bool
-    narrow: bool = False
 
 
 def unsafe_state(region: Region, deadline: Deadline, reach: int = 1) -> Violation | None:
@@ -109,32 +96,13 @@ def infeasible_state(
                 start = np.append(z, list(weights.values())[1:])
                 if state := _search(region, system, shares, start):
                     reason = wording.infeasible(model, barriers, state, chosen)
-                    return Violation(state, reason, False, _narrow(model, chosen, state))
+                    return Violation(
+                        state, reason, False, partial(nearly_met, model, chosen, state)
+                    )
                 searches = sum((n >= 1) + (n >= 4) + (n >= 20) for n in tried.values())
                 if searches >= _SEARCHES * 2**reach // 2:
                     break
     return None
-
-
-def _narrow(model: Model, some: Sequence[Row], state: Point) -> bool:
-    """Whether an input may meet the rows once each of their terms is allowed a rounding error."""
-    lines = []
-    for row in some:
-        slopes = [model.enclose(row.poly.derivative(n), state).middle for n in model.inputs]
-        idle = row.poly.substitute(dict.fromkeys(model.inputs, 0))
-        drift = (Poly({m: c}) for m, c in (idle - row.relief).terms.items())
-        constant = model.enclose(idle, state).middle
-        size = abs(constant) + sum(model.enclose(term, state).magnitude for term in drift)
-        lines.append([float(value / (size or 1)) for value in (*slopes, constant)])
-    table = np.array(lines)
-    bounds = [(limits.low, limits.high) for limits in model.inputs.values()]
-    result = linprog(
-        [*[0] * len(bounds), -1],
-        np.column_stack([-table[:, :-1], np.ones(len(table))]),
-        table[:, -1],
-        bounds=[*bounds, [None, 1]],
-    )
-    return not result.success or result.x[-1] > -ROUNDED
 
 
 def _pools(region: Region, reach: int) -> Iterator[np.ndarray]:
@@ -232,7 +200,7 @@ def _tightest(
     blocks = np.concatenate([-table[:, :, :-1], np.ones((*table.shape[:2], 1))], axis=2)
     result = linprog(
         np.tile([*[0] * len(sides), -1], len(pool)),
-        sparse.block_diag([sparse.coo_matrix(block) for block in blocks]),
+        sparse.bsr_matrix((blocks, np.arange(len(pool)), np.arange(len(pool) + 1))),
         table[:, :, -1].ravel(),
         bounds=[*sides, [None, None]] * len(pool),
     )

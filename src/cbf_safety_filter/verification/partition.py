@@ -7,6 +7,7 @@ sampled loop each cell reaches past its cut, by as far as the state can drift.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -73,8 +74,7 @@ def cuts(group: Group, region: Region) -> list[Poly]:
     """Polynomials of the state that change sign on the set: where an input's effect turns round."""
     model = region.model
     chain = _links(group)
-    calm = {name: span.middle for name, span in model.disturbances.items()}
-    rates = [model.flow(link.poly).substitute(calm) for link in chain]
+    rates = [model.calm(model.flow(link.poly)) for link in chain]
     found = [rate.derivative(name) for rate in rates for name in group.inputs]
     used = [x for x in model.states if any(x in row.poly.variables for row in group.rows)]
     found += [Poly.variable(x) - span.middle for x, span in region.fitted_ranges(used).items()]
@@ -120,7 +120,9 @@ class _Planner:
                 continue
             heights = self.region.functions([link.poly], scale=False)(self.points)[:, 0]
             reach = max(self._reach(link, i, failing) for i in own)
-            level = significant(2 * max(heights[failing].max(), reach), 2)
+            if not math.isfinite(highest := max(heights[failing].max(), reach)):
+                return None
+            level = significant(2 * highest, 2)
             near, far = (left & side for side in self._sides([level - link.poly])[:, 0])
             local = Group(self.group.inputs, tuple(self.group.rows[i] for i in own))
             tree = self._shallowest(near, local, _DEPTH - 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -20,10 +20,11 @@ from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..specification import Candidate, Problem
 from .advice import capped_gains, faster_loop, other_gains
-from .counterexample import ROUNDED, Violation, infeasible_state, unsafe_state
+from .counterexample import infeasible_state, unsafe_state
 from .gains import inner_gains, last_gains, round_gain, with_gains
 from .manoeuvres import Hints, has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
+from .violation import ROUNDED, Violation
 from .wording import number, state_text
 
 Progress = Callable[[str], None]
@@ -53,7 +54,7 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
         outcome = accepted(Certificate(model, pieces))
         return replace(outcome, reason=outcome.reason + capped_gains(model, problem.barriers))
     except Refuted as refuted:
-        if doubt := _doubt(problem, refuted.violation):
+        if doubt := refuted.violation.doubt(problem):
             return Outcome(Verdict.UNKNOWN, f"{refuted}. That is no refutation, as {doubt}")
         return Outcome(Verdict.REFUTED, str(refuted), counterexample=refuted.violation.state)
     except OutOfTime:
@@ -157,31 +158,38 @@ class _Search:
         rate = natural_chart(model, [c.b for c in self.candidates]).rate
         open_gains = any(c.gains is None for c in self.candidates)
         ceiling = round_gain(_ANY_GAIN * max(rate, 1.0))
-        shapes = dict.fromkeys(
-            with_gains(model, self.candidates, k, ceiling) for k in inner_gains(rate)
-        )
-        for loosest, inner in zip(shapes, inner_gains(rate), strict=False):
+        shapes: dict[tuple[Barrier, ...], Fraction] = {}
+        for inner in inner_gains(rate):
+            shapes.setdefault(with_gains(model, self.candidates, inner, ceiling), inner)
+        for loosest, inner in shapes.items():
             region = region_of(model, loosest)
             self.progress("searching for a counterexample")
-            found = unsafe_state(region, self.deadline) or infeasible_state(
-                model, loosest, region, self.deadline
-            )
+            search = partial(infeasible_state, model, loosest, region, self.deadline)
+            found = unsafe_state(region, self.deadline) or search()
+            if not found and not open_gains:
+                yield loosest, region
+            elif not found and (
+                stubborn := (yield from self._with_last_gains(inner, rate, region))
+            ):
+                # At the ceiling, the states that fail are too few to be met by luck.
+                found = search(near=region.chart.locate(stubborn.state))
             if found and len(shapes) == 1:
                 raise _refutation(found, ceiling if open_gains else None)
             if found:
                 reason = f"no gains that were tried work: with {number(inner)}, {found.reason}"
                 self.obstacle = self.obstacle or Unproved(reason)
-                continue
-            for last in last_gains(rate) if open_gains else [ceiling]:
-                barriers = with_gains(model, self.candidates, inner, last)
-                checked = region.inner is None or not open_gains
-                found = None if checked else self._violation(barriers, region)
-                if not found and (checked or self._may_be_held(barriers, region)):
-                    yield barriers, region
-            if found and len(shapes) == 1:  # at the highest gain, it is too thin to be met by luck
-                near = region.chart.locate(found.state)
-                if thin := infeasible_state(model, loosest, region, self.deadline, near=near):
-                    raise _refutation(thin, ceiling if open_gains else None)
+
+    def _with_last_gains(
+        self, inner: Fraction, rate: float, region: Region
+    ) -> Generator[_Choice, None, Violation | None]:
+        """Those that survive, lowest first. It returns the counterexample to the highest."""
+        found, is_empty = None, region.inner is None
+        for last in last_gains(rate):
+            barriers = with_gains(self.model, self.candidates, inner, last)
+            found = None if is_empty else self._violation(barriers, region)
+            if is_empty or (not found and self._may_be_held(barriers, region)):
+                yield barriers, region
+        return found
 
     def is_likely(self) -> bool:
         """Whether samples show a manoeuvre, for some choice of the gains that are open."""
@@ -245,21 +253,6 @@ class _Search:
             return None
 
 
-def _doubt(problem: Problem, violation: Violation) -> str | None:
-    """Why a violation of the model need not be one of the file that it was read from."""
-    if problem.tied and not violation.unsafe:
-        names = ", ".join(f"`{name}`" for name in problem.tied)
-        return (
-            f"the model lets {names} vary independently of what it is made from. Make the dynamics "
-            "affine in each disturbance, and keep inputs out of saturations"
-        )
-    if problem.narrowed and not violation.unsafe:
-        return "the model is stricter than the file"
-    if problem.rounded and violation.narrow:
-        return "it is within the rounding of an irrational number. Leave a little slack"
-    return None
-
-
 def _refutation(violation: Violation, ceiling: Fraction | None) -> Refuted:
     if ceiling is None or violation.unsafe:
         return Refuted(violation)
@@ -286,7 +279,10 @@ def _check_contains(model: Model, union: Sequence[Sequence[Candidate]]) -> None:
         except ZeroDivisionError:
             return False
 
+    def is_narrow(state: Mapping[str, Fraction]) -> bool:
+        return not outside(state, Fraction(ROUNDED))
+
     for state in model.contains:
         if outside(state, Fraction(0)):
             reason = f"{state_text(state)} is listed under `contains`, but the barriers exclude it"
-            raise Refuted(Violation(state, reason, False, not outside(state, Fraction(ROUNDED))))
+            raise Refuted(Violation(state, reason, False, partial(is_narrow, state)))

@@ -30,8 +30,7 @@ class Driven:
         """For each such state, its input and the factor."""
         for x, name in ((x, name) for x in model.states for name in model.inputs):
             factor = model.dynamics[x].derivative(name).constant
-            calm = {d: span.middle for d, span in model.disturbances.items()}
-            if factor and model.dynamics[x].substitute(calm) == Poly.variable(name) * factor:
+            if factor and model.calm(model.dynamics[x]) == Poly.variable(name) * factor:
                 self.inputs[x] = name, float(factor)
 
     def choices(self, given: Collection[str], where: str) -> list[str]:

@@ -18,22 +18,27 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.polynomial import Poly
+from ...core.model import Relation
+from ...core.polynomial import Poly, monomial_product
+from ...numerics.functions import Functions
 from ...sos.assembly import System
-from ...sos.cones import Factors, Grading, as_polys, monomials, require
+from ...sos.cones import Factors, Grading, monomials, require
 from ...sos.deadline import Deadline
 from ...sos.program import Affine, Block, Identity, Program
-from ...sos.rationals import dyadic
+from ...sos.rationals import dyadic, size
 from ...sos.solvers import solve
 from .surrogate import Surrogate
+from .symmetry import Mirror
 
 _BITS = 40
+_GENTLE = 30.0  # the Grams' mean eigenvalue
+_RIDGE = 1e-3  # the weight of the coefficients themselves, which rule far from the set
 _ROW_SLACK = Fraction(1, 100)  # left for the exact proof, the surrogate's error and a sampled loop
 _LIMIT_SLACK = Fraction(1, 2000)
 _SAFE_SLACK = Fraction(1, 200)
 _HELD = Fraction(1, 50)  # each barrier's least value at a state under `contains`
 _LEAST_RHO = Fraction(-1, 20)
-_VALID_RHO = Fraction(-1, 10**6)
+_ACCURACY = Fraction(1, 10**6)  # of a solution, relative to its largest numbers
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,14 @@ class Design:
 
 
 @dataclass(frozen=True)
+class Aim:
+    """The `worth` of each coefficient of the barriers, and `points` in and about their set."""
+
+    worth: np.ndarray
+    points: np.ndarray
+
+
+@dataclass(frozen=True)
 class _Condition:
     """The row of barrier `owner` under `dynamics` (nothing, if None), plus `offset`."""
 
@@ -55,12 +68,17 @@ class _Condition:
     offset: Poly
     degree: int
 
+    def image(self, mirror: Mirror) -> _Condition:
+        dynamics = {x: mirror.signed(rate, x) for x, rate in self.dynamics.items()}
+        return replace(self, dynamics=dynamics, offset=mirror(self.offset))
+
 
 @dataclass(frozen=True)
 class Alternation:
     """`bases[j]` spans barrier j, and `guards[i]` is the barrier that keeps safe relation i.
 
-    Every barrier is 1 at `centre`.
+    Every barrier is 1 at `centre`. Barriers and witness share the surrogate's symmetry, so of two
+    conditions that are each other's image, one is enough.
     """
 
     surrogate: Surrogate
@@ -74,31 +92,40 @@ class Alternation:
         """Minimise rho over the witness and the multipliers."""
         return self._step(Design(design.barriers), deadline, False, True)
 
-    def best_barriers(self, design: Design, deadline: Deadline, caution: float) -> Design | None:
-        """Minimise rho over the barriers, plus `caution` times their relative change squared."""
-        return self._step(design, deadline, True, False, caution=caution)
+    def gentle_multipliers(self, design: Design, deadline: Deadline) -> Design | None:
+        """Small ones that do as well, if there are any. Large ones magnify the error of a step."""
+        found = self._step(Design(design.barriers), deadline, False, True, trace=_GENTLE)
+        return found if found and found.rho < max(design.rho, 0) + 1e-5 else None
 
-    def largest_barriers(
-        self, design: Design, deadline: Deadline, worth: np.ndarray
+    def best_barriers(
+        self, design: Design, deadline: Deadline, caution: float, aim: Aim | None = None
     ) -> Design | None:
-        """Maximise `worth` of the barriers' coefficients while the design stays valid."""
-        return self._step(design, deadline, True, False, worth)
+        """Minimise rho over the barriers; or with an aim, maximise their worth and stay valid.
+
+        `caution` is the price of their relative change squared.
+        """
+        return self._step(design, deadline, True, False, caution, aim)
 
     def look_ahead(
-        self, design: Design, deadline: Deadline, caution: float, worth: np.ndarray | None = None
+        self, design: Design, deadline: Deadline, caution: float, aim: Aim | None = None
     ) -> Design | None:
-        """A witness and multipliers that suit a lower rho, or barriers of more `worth`.
+        """A witness and multipliers that suit a lower rho, or barriers of more worth.
 
         All unknowns move at once in the linearised conditions, held back by `caution`. Plain
         alternation stalls where neither half can gain alone; this does not.
         """
-        moved = self._step(design, deadline, True, True, worth, caution)
-        return moved and replace(moved, barriers=design.barriers)
+        moved = self._step(design, deadline, True, True, caution, aim)
+        return moved if aim else moved and replace(moved, barriers=design.barriers)
 
     def gram_sizes(self) -> list[int]:
-        """Of the largest Gram matrix of each condition."""
-        states = self.surrogate.model.states
-        return [Grading(states, condition.degree).gram_size for condition in self._conditions]
+        """Of the Gram matrices of each condition's plain sum of squares."""
+        sizes, mirror = list[int](), self.surrogate.mirror
+        for condition in self._conditions:
+            whole = len(self.surrogate.basis(condition.degree // 2))
+            is_even = condition.image(mirror) == condition
+            even = len(self.surrogate.basis(condition.degree // 2, "")) if is_even else whole
+            sizes += filter(None, [even, whole - even])
+        return sizes
 
     @cached_property
     def _degrees(self) -> list[int]:
@@ -125,7 +152,7 @@ class Alternation:
                 found.append(_Condition(None, {}, slack - _LIMIT_SLACK, degree + degree % 2))
         for limit in model.input_limits:
             found.append(_Condition(None, {}, limit.poly - _LIMIT_SLACK, degree + degree % 2))
-        return found
+        return [c for i, c in enumerate(found) if c.image(self.surrogate.mirror) not in found[:i]]
 
     def _step(
         self,
@@ -133,40 +160,42 @@ class Alternation:
         deadline: Deadline,
         barriers_move: bool,
         multipliers_move: bool,
-        worth: np.ndarray | None = None,
         caution: float = 0.0,
+        aim: Aim | None = None,
+        trace: float = Program.trace,
     ) -> Design | None:
         """The unknowns are changes to the design. Products of two changes are dropped."""
-        model, program = self.surrogate.model, Program()
+        local, model, program = self.surrogate, self.surrogate.model, Program(trace=trace)
 
         def changing(p: Poly, basis: Sequence[Poly], moves: bool) -> Affine:
             change = program.polynomial(basis if moves else [])
-            norm = 1 + sum(float(c) ** 2 for c in p.terms.values())
-            if caution:
-                program.penalty |= dict.fromkeys(change.linear, caution / norm)
+            if caution and change.linear:
+                weights = self._weights(p, basis, aim, p in design.barriers)
+                program.penalties.append((list(change.linear), caution * weights))
             return change + p
-
-        def up_to(degree: int) -> list[Poly]:
-            return as_polys(monomials(model.states, degree))
 
         pairs = zip(design.barriers, self.bases, strict=True)
         barriers = [changing(b, basis, barriers_move) for b, basis in pairs]
-        prices = dict(enumerate([] if worth is None else worth.tolist()))
+        prices = dict(enumerate(aim.worth.tolist() if aim else []))
         witness = {
             name: changing(
-                design.witness.get(name, Poly()), up_to(self.witness_degree), multipliers_move
+                design.witness.get(name, Poly()),
+                local.basis(self.witness_degree, name),
+                multipliers_move,
             )
             for name in model.inputs
         }
-        rho = Affine(Poly.of(_VALID_RHO))
-        if worth is None:
+        rho = Affine()
+        if aim is None:
             rho = program.polynomial([Poly.of(1)])
         sigmas = {}
         for i, condition in enumerate(self._conditions):
             p = self._linearised(condition, barriers, witness)
+            parity = "" if condition.image(local.mirror) == condition else None
             for j, b in enumerate(barriers):
                 degree = (condition.degree - self._degrees[j]) // 2 * 2
-                sigma = changing(design.sigmas.get((i, j), Poly()), up_to(degree), multipliers_move)
+                basis = local.basis(degree, parity)
+                sigma = changing(design.sigmas.get((i, j), Poly()), basis, multipliers_move)
                 if multipliers_move:
                     require(program, sigma * -1, {}, {}, Grading(model.states, degree))
                 p += b.times(sigma * -1)
@@ -174,12 +203,12 @@ class Alternation:
             self._nonnegative(program, p, condition.degree, rho)
         self._keep_safe(program, barriers, rho)
         if barriers_move:
-            self._keep_in_place(program, barriers, worth is None)
-        if worth is None:
+            self._keep_in_place(program, barriers, aim is None)
+        if aim is None:
             _at_least(program, rho, _LEAST_RHO)
             prices = dict.fromkeys(rho.linear, -1.0)
         program.objective = prices
-        solution = solve(System(program), deadline, second_opinion=False)
+        solution = solve(System(program), deadline, rough=True)
         if solution is None:
             return None
         values = [dyadic(v, _BITS) for v in solution.x[: program.unknowns]]
@@ -189,6 +218,26 @@ class Alternation:
             {key: sigma.at(values) for key, sigma in sigmas.items()},
             float(rho.at(values).constant),
         )
+
+    def _weights(
+        self, p: Poly, basis: Sequence[Poly], aim: Aim | None, is_barrier: bool
+    ) -> np.ndarray:
+        """W, for which c'Wc is the square of a change c relative to p.
+
+        Coefficients of a high degree all but cancel on the set, so with an aim it is the values
+        there that count. A barrier's are relative to its slope: they tell how far the edge moves.
+        """
+        plain = np.eye(len(basis)) / (1 + sum(float(c) ** 2 for c in p.terms.values()))
+        if aim is None:
+            return np.asarray(plain)
+        local = self.surrogate
+        outwards = Poly.sum(
+            p.derivative(x) * (Poly.variable(x) - c) for x, c in self.centre.items()
+        )
+        table = Functions(local.model, local.unit_chart, [p, outwards, *basis], False)(aim.points)
+        squares = table[:, 1:2] ** 2 if is_barrier else np.mean(table[:, 0] ** 2)
+        terms = table[:, 2:] / np.sqrt(1 + squares)
+        return np.asarray(terms.T @ terms / len(terms) + _RIDGE * plain)
 
     def _linearised(
         self, condition: _Condition, barriers: Sequence[Affine], witness: Mapping[str, Affine]
@@ -209,7 +258,9 @@ class Alternation:
 
     def _keep_safe(self, program: Program, barriers: Sequence[Affine], rho: Affine) -> None:
         model = self.surrogate.model
-        for relation, guard in zip(model.safe, self.guards, strict=True):
+        for i, (relation, guard) in enumerate(zip(model.safe, self.guards, strict=True)):
+            if Relation(self.surrogate.mirror(relation.poly)) in model.safe[:i]:
+                continue
             # The barrier is negative where h <= 0. Put so, no unknown multiplies another.
             degree = max(relation.poly.degree, self._degrees[guard])
             outside = barriers[guard] * -1 + Poly.of(-_SAFE_SLACK)
@@ -229,10 +280,14 @@ class Alternation:
         model = self.surrogate.model
         polys = [*p.parts(), *facts, *(r.poly for r in model.assume)]
         states = tuple(x for x in model.states if any(x in q.variables for q in polys))
-        squares = Poly.sum(q * q for q in as_polys(monomials(states, degree // 2)))
+        squares = Poly(
+            {monomial_product(m, m): Fraction(1) for m in monomials(states, degree // 2)}
+        )
         known = [*facts, *(r.poly for r in model.assume if not r.equation)]
         factors: Factors = {(i,): g for i, g in enumerate(known)}
         equations = {i: r.poly for i, r in enumerate(model.assume) if r.equation}
+        if not rho.linear:  # it must stay valid
+            rho += Poly.of(-_ACCURACY * max(size(p.fixed), Fraction(10)))
         require(program, (p + rho * squares) * -1, factors, equations, Grading(states, degree))
 
 

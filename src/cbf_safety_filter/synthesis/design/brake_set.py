@@ -23,7 +23,7 @@ from ...core.certificate import Argument, Brake, Piece, Reserved, Witness
 from ...core.checker import claims_of
 from ...core.obligations import Group
 from ...core.polynomial import Poly
-from ...core.timing import SampledClaims, covered
+from ...core.timing import SampledClaims
 from ...numerics.chart import natural_chart, positions
 from ...numerics.region import Region
 from ...sos.rationals import normalised, significant
@@ -48,7 +48,7 @@ class BrakeSets:
     def __init__(self, search: Search, how: Braking) -> None:
         self._search, self._model, self._how = search, search.model, how
         model, self._last = search.model, linear_gain(search.gain)
-        age = float(covered(model.timing).age) if model.timing else 0.0
+        age = float(structure.age(model))
         self.hardest = min(float(search.gain) / 2, _HARDEST / age if age else math.inf)
         self.softest = max(1.1 * float(how.drag), 1e-9 * self.hardest)
         self._relations = [relation.poly for relation in model.safe]
@@ -229,7 +229,7 @@ class BrakeSets:
     ) -> Poly:
         """k times the least sum of kappa*v^2 under which the link does not fall on its edge."""
         model, rest, safe = self._model, self._how.rest, self._search.safe
-        closed = {x: structure.calm(model, f).substitute(inputs) for x, f in model.dynamics.items()}
+        closed = {x: model.calm(f).substitute(inputs) for x, f in model.dynamics.items()}
         rate = model.flow(link, closed)
         if link.degree < 2 or not rate or safe.functions([rate])(safe.points).min() > -1e-9:
             return Poly()

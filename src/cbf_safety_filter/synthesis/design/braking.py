@@ -32,7 +32,7 @@ class Braking:
 
 def braking(model: Model) -> Braking:
     """Raises NotApplicable."""
-    rates = {x: structure.calm(model, rate) for x, rate in model.dynamics.items()}
+    rates = {x: model.calm(rate) for x, rate in model.dynamics.items()}
     driven = [x for x in model.states if rates[x].mentions(model.inputs)]
     carried = [rates[x] for x in model.states if x not in driven]
     speeds = [x for x in driven if any(x in rate.variables for rate in carried)]

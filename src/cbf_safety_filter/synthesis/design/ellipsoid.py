@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
 import cvxpy as cp
@@ -34,10 +34,10 @@ def ellipsoids(search: Search, point: FixedPoint) -> Iterator[Guess]:
     """Those that pass a numerical test: those that hold `contains` first, then by size."""
     bent = _nonlinear_states(search)
     for contain in (True, False) if search.model.contains else (False,):
-        designs = []
+        designs, largest = [], _program(search, point, bent, contain)
         for rate, reach in itertools.product(_RATES, _REACHES if bent else _REACHES[:1]):
             search.deadline.remaining()
-            if design := _design(search, point, rate, dict.fromkeys(bent, reach), contain):
+            if design := largest(rate, reach):
                 designs.append(design)
         for shape, feedback in sorted(designs, key=lambda d: -np.linalg.slogdet(d[0])[1]):
             search.deadline.remaining()
@@ -58,10 +58,14 @@ def _nonlinear_states(search: Search) -> list[int]:
     return [i for i, x in enumerate(model.states) if x in bent]
 
 
-def _design(
-    search: Search, point: FixedPoint, rate: float, reach: Mapping[int, float], contain: bool
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The ellipsoid y' inv(Q) y <= 1 and the feedback K, with Y = -K Q."""
+def _program(
+    search: Search, point: FixedPoint, bent: Sequence[int], contain: bool
+) -> Callable[[float, float], tuple[np.ndarray, np.ndarray] | None]:
+    """From a rate and a reach, the ellipsoid y' inv(Q) y <= 1 and the feedback K, with Y = -K Q.
+
+    They are parameters, so that the program is compiled once.
+    """
+    rate, reach_squared = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
     a, b = (matrix / search.chart.rate for matrix in point.free_system)
     n, m = b.shape
     q, y = cp.Variable((n, n), symmetric=True), cp.Variable((max(m, 1), n))
@@ -85,30 +89,32 @@ def _design(
         )
         room = _SHARE * (float(limit.constant) + float(slopes[0] @ point.v))
         constraints.append(cp.bmat([[np.array([[room**2]]), slopes @ y], [(slopes @ y).T, q]]) >> 0)
-    sides = [row / reach.get(i, WINDOW) for i, row in enumerate(point.tangent)]
-    normals = np.vstack(
-        [
-            *sides,
-            walls(search.safe, [r.poly for r in search.model.safe], point.z)
-            @ point.tangent
-            / _SHARE,
-        ]
-    )
-    constraints.append(cp.sum(cp.multiply(normals @ q, normals), axis=1) <= 1)
+    relations = [r.poly for r in search.model.safe]
+    normals = np.vstack([np.eye(len(point.z)), walls(search.safe, relations, point.z) / _SHARE])
+    normals, limits = normals @ point.tangent, np.ones(len(normals))
+    is_bent = np.isin(np.arange(len(normals)), bent)
+    limits[: len(point.z)] = WINDOW**2
+    widths = cp.sum(cp.multiply(normals @ q, normals), axis=1)
+    constraints.append(widths <= limits * ~is_bent + reach_squared * is_bent)
     for state in search.model.contains if contain else ():
         offset = point.tangent.T @ (search.chart.locate(state) - point.z) / _SHARE
         constraints.append(q >> np.outer(offset, offset))
     problem = cp.Problem(cp.Maximize(cp.log_det(q)), constraints)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            problem.solve(cp.CLARABEL, max_threads=1)
-        except cp.SolverError:
+
+    def largest(decay: float, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
+        rate.value, reach_squared.value = decay, reach**2
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1)
+            except cp.SolverError:
+                return None
+        if q.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
             return None
-    if q.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
-        return None
-    product = np.zeros((0, n)) if y.value is None else y.value  # a model may have no input
-    return q.value, -product @ np.linalg.inv(q.value)
+        product = np.zeros((0, n)) if y.value is None else y.value  # a model may have no input
+        return q.value, -product @ np.linalg.inv(q.value)
+
+    return largest
 
 
 def walls(region: Region, relations: Sequence[Poly], z: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 from ...core.model import Model
 from ...core.polynomial import Poly
 from ...numerics.chart import Chart
-from ...numerics.functions import Functions
+from ...numerics.functions import Functions, remembered
 from ...sos.rationals import significant
 from ...verification import state_text
 from ..search import NotApplicable, Search
@@ -76,30 +76,35 @@ class FixedPoint:
         return [(Poly.variable(x) - c) * (1 / self.chart.ranges[x].radius) for x, c in at]
 
 
-def fixed_points(search: Search, sliding: bool = False) -> list[FixedPoint]:
+def fixed_points(search: Search, sliding: bool = False) -> Iterator[FixedPoint]:
     """The given ones, or else distinct ones well inside the safe set. Raises NotApplicable."""
     model, chart = search.model, search.chart
     if model.points and not sliding:
         raise NotApplicable("a problem with `points` has no fixed safe set to place a region in")
-    given = [chart.locate(state) for state in search.options.fixed_points]
+    if given := [chart.locate(state) for state in search.options.fixed_points]:
+        yield from list(_candidates(search, given))  # a wrong one is refused before any work
+        return
     found: list[FixedPoint] = []
     for point in _candidates(search, given):
-        if given or all(np.abs(point.z - other.z).max() > 0.3 for other in found):
+        if all(np.abs(point.z - other.z).max() > 0.3 for other in found):
             found.append(point)
+            yield point
     if not found:
         raise NotApplicable(
             "there is no fixed point (a state that some input within the limits holds still) "
             "strictly inside the safe set"
         )
-    return found
 
 
-def stabilisable_points(search: Search, sliding: bool = False) -> list[FixedPoint]:
-    """Only a set that is `sliding` can keep clear of points."""
-    points = fixed_points(search, sliding)
-    if usable := [point for point in points if point.stabilisable]:
-        return usable
-    raise NotApplicable(f"the linearisation at the fixed point {points[0]} is not stabilisable")
+def stabilisable_points(search: Search, sliding: bool = False) -> Iterator[FixedPoint]:
+    """Only a set that is `sliding` can keep clear of points. Raises NotApplicable."""
+    seen = []
+    for point in fixed_points(search, sliding):
+        seen.append(point)
+        if point.stabilisable:
+            yield point
+    if not any(point.stabilisable for point in seen):
+        raise NotApplicable(f"the linearisation at the fixed point {seen[0]} is not stabilisable")
 
 
 def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]:
@@ -132,13 +137,13 @@ def _candidates(search: Search, given: list[np.ndarray]) -> Iterator[FixedPoint]
 
 def _rates(model: Model, chart: Chart) -> list[Poly]:
     """dz/dt with each disturbance in the middle of its range."""
-    calm = {name: span.middle for name, span in model.disturbances.items()}
-    return [model.dynamics[x].substitute(calm) * (1 / chart.ranges[x].radius) for x in model.states]
+    return [model.calm(model.dynamics[x]) * (1 / chart.ranges[x].radius) for x in model.states]
 
 
 def _settled(still: Functions, room: Functions, start: np.ndarray, pinned: int) -> np.ndarray:
     """A zero of `still` near the start and away from the limits. `pinned` entries stay put."""
 
+    @remembered
     def residual(free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         y = np.append(start[:pinned], free)
         (rate, rate_slope), (gap, gap_slope) = still.at(y), room.at(y)

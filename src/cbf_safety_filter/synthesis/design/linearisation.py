@@ -19,7 +19,6 @@ from ...numerics.chart import positions
 from ...numerics.functions import Functions
 from ...numerics.region import Region
 from ...sos.rationals import row_reduced, significant
-from .. import structure
 from .fixed_points import FixedPoint
 
 _NOTHING = 1e-4  # a slope, over the largest one of its state
@@ -102,7 +101,7 @@ class Linearisation:
         polys = []
         for x in (model.states[i] for i in self.free):
             whole = model.dynamics[x] * (1 / chart.ranges[x].radius)
-            rate = structure.calm(model, whole)
+            rate = model.calm(whole)
             slopes = [rate.derivative(name) for name in model.inputs]
             polys.append(rate.substitute(self.hold))
             polys += [
@@ -110,7 +109,7 @@ class Linearisation:
                 for j in range(len(slopes))
             ]
             polys += [
-                structure.calm(model, whole.derivative(name)).substitute(self.hold) * span.radius
+                model.calm(whole.derivative(name)).substitute(self.hold) * span.radius
                 for name, span in model.disturbances.items()
             ]
         self._rates = Functions(model, chart, polys, scale=False)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ...core.polynomial import Poly
-from ...core.timing import covered, free_flow
+from ...core.timing import free_flow
 from ...numerics.region import Region
 from ...sos.rationals import significant
 from ...verification import free_variables
@@ -48,7 +48,7 @@ def retreat(
             continue
         seen.append(edge)
         rate, gusts = (
-            structure.calm(model, model.flow(h)),
+            model.calm(model.flow(h)),
             [model.flow(h).derivative(n) * d.radius for n, d in model.disturbances.items()],
         )
         values = region.functions([*map(rate.derivative, speeds), *gusts], scale=False)(edge)
@@ -88,9 +88,9 @@ def retreat(
 def _errors(region: Region, how: Braking, k: Fraction) -> np.ndarray:
     """By how much each speed can miss what it is braked to."""
     model, found = region.model, []
-    age = covered(model.timing).age if model.timing else Fraction(0)
+    age = structure.age(model)
     for rate in (model.dynamics[v] for v in how.rest):
-        calm = structure.calm(model, rate)
+        calm = model.calm(rate)
         push = calm.substitute(how.feedback(k)) - calm.substitute(dict.fromkeys(model.inputs, 0))
         error = free_flow(model, push) * age + (rate - calm).substitute(how.feedback(k))
         boxes = {name: box for name, box in free_variables([error], model).items() if box.radius}

@@ -24,7 +24,7 @@ from ...core.barrier import Barrier, linear_gain
 from ...core.certificate import Argument, Reserved, Split, Witness
 from ...core.model import Model
 from ...core.polynomial import Poly
-from ...core.timing import LAYER, covered
+from ...core.timing import LAYER
 from ...numerics.chart import positions
 from ...numerics.functions import Functions
 from ...sos.frames import completed_squares
@@ -176,7 +176,7 @@ class _Brake:
     ) -> None:
         model = self._model = search.model
         self._v, self._name, self._box = v, name, model.input_box(name)
-        self._age = covered(model.timing).age if model.timing else Fraction(0)
+        self._age = structure.age(model)
         self._gain = float(model.dynamics[v].derivative(name).constant)
         drift = model.dynamics[v].substitute({name: 0})
         self._drift = Functions(model, search.chart, [drift], scale=False)

@@ -41,8 +41,7 @@ def _distance(search: Search, h: Poly) -> Poly:
         if not infeasible_state(model, alone, search.safe, search.deadline, reach=0):
             return Poly()
     rest = dict.fromkeys(model.inputs, Fraction(0))
-    rest |= {name: span.middle for name, span in model.disturbances.items()}
-    drift = search.safe.functions([model.flow(h).substitute(rest)], scale=False)
+    drift = search.safe.functions([model.calm(model.flow(h)).substitute(rest)], scale=False)
     value, slopes = (part[0] for part in drift.at(search.inner))
     scale = max(abs(slopes))
     if not scale > 0:

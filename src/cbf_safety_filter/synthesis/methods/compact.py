@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from fractions import Fraction
 
@@ -29,7 +30,7 @@ def lyapunov_matrix(a: np.ndarray, b: np.ndarray, feedback: np.ndarray) -> np.nd
 
 def run(search: Search) -> None:
     """One region for each fixed point that is given, or that no earlier region holds."""
-    for point in stabilisable_points(search)[:_MOST_POINTS]:
+    for point in itertools.islice(stabilisable_points(search), _MOST_POINTS):
         if search.options.fixed_points or not search.covers(point.z):
             search.progress(f"compact: around the fixed point {point}")
             _around(search, point)

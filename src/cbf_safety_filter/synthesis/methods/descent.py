@@ -51,7 +51,7 @@ def _descend(search: Search, method: str, chain: bool) -> None:
     if search.model.points:
         raise NotApplicable(f"`{method}` does not handle `points`; use the method `constraints`")
     try:
-        inner = fixed_points(search)[0].z
+        inner = next(fixed_points(search)).z
     except NotApplicable:
         inner = search.inner
     local = surrogate(search, search.chart, inner, bounded=False)
@@ -66,8 +66,7 @@ def _descend(search: Search, method: str, chain: bool) -> None:
         raise NotApplicable("the starting barrier has relative degree 1; use the method `descent`")
     start = [_merged([p for p, r in zip(starts, orders, strict=True) if r >= order], centre)]
     while len(start) < order:
-        calm = {name: span.middle for name, span in model.disturbances.items()}
-        start.append(model.flow(start[-1]).substitute(calm) + start[-1])
+        start.append(model.calm(model.flow(start[-1])) + start[-1])
     guards = [max(0, order - (relative_degree(model, r.poly) or order)) for r in model.safe]
     least = max(2, *(p.degree + p.degree % 2 for p in start))
     gain = min(search.gain / local.rate, Fraction(30))
@@ -83,7 +82,7 @@ def _descend(search: Search, method: str, chain: bool) -> None:
 def _restarts(search: Search, centre: dict[str, Fraction]) -> Iterator[list[Poly]]:
     """Descent is local. An ellipsoid of the linearisation at least has a shape that can work."""
     try:
-        point = stabilisable_points(search)[0]
+        point = next(stabilisable_points(search))
     except NotApplicable:
         return
     for guess in itertools.islice(ellipsoids(search, point), 1):
@@ -105,7 +104,7 @@ def _rounds(search: Search, method: str, plan: Alternation, barriers: Sequence[P
         search.progress(f"{method}: rho = {design.rho:.3g}")
         if design.rho <= 0 and offered(design):
             if search.options.enlarge:
-                any(map(offered, enlarged(search, plan, design, _ENLARGEMENTS)))
+                any(map(offered, enlarged(plan, design, _ENLARGEMENTS, search.deadline).designs))
             return True
     return False
 

@@ -121,10 +121,7 @@ def _closings(search: Search) -> Iterator[_Closing]:
 def _best_input(search: Search, rate: Poly, state: dict[str, Fraction]) -> dict[str, Fraction]:
     """The one that makes a rate largest."""
     model = search.model
-    slopes = {
-        n: model.enclose(structure.calm(model, rate.derivative(n)), state).middle
-        for n in model.inputs
-    }
+    slopes = {n: model.enclose(model.calm(rate.derivative(n)), state).middle for n in model.inputs}
     step = {n: model.input_box(n).radius * (1 if g > 0 else -1) for n, g in slopes.items() if g}
     if not step:
         raise NotApplicable("no input acts on a limit within two derivatives")

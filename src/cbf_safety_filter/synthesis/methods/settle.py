@@ -22,7 +22,7 @@ from ...core.interval import Interval
 from ...core.model import Model
 from ...core.polynomial import Poly
 from ...core.proof import in_frame
-from ...core.timing import SampledClaims, covered
+from ...core.timing import SampledClaims
 from ...core.variants import enveloped, rest
 from ...numerics.chart import natural_chart, positions
 from ...sos.rationals import significant
@@ -61,7 +61,7 @@ def run(search: Search, given: Mapping[str, Poly] | None = None, name: str = "se
 class _Designer:
     def __init__(self, search: Search, given: Mapping[str, Poly], name: str) -> None:
         self._search, self._name, model = search, name, search.model
-        point = stabilisable_points(search, sliding=True)[0]
+        point = next(stabilisable_points(search, sliding=True))
         self.where, self._system = str(point), Linearisation(search.safe, point, given)
         self._names = [model.states[i] for i in self._system.free]
         self._slides = [x for x in positions(model) if x in self._names]
@@ -237,7 +237,7 @@ class _Designer:
         ranges = 1 / np.column_stack(
             [limits.min(axis=0, initial=-1e-300), limits.max(axis=0, initial=1e-300)]
         )
-        age = float(covered(model.timing).age) if model.timing else 0.0
+        age = float(structure.age(model))
         narrows = bool(age) and search.may_narrow and not model.input_limits
         slides = np.array([*map(self._names.index, self._slides)], dtype=int)
         return Brief(

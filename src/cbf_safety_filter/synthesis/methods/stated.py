@@ -13,14 +13,14 @@ from ...core.checker import claims_of
 from ...core.interval import Interval
 from ...core.model import Relation
 from ...core.polynomial import Poly
-from ...core.timing import covered, free_flow
+from ...core.timing import free_flow
 from ...sos.rationals import significant
 from ...verification import free_variables
 from .. import structure
 from ..design.brake_set import BrakeSets
 from ..design.braking import braking
 from ..plan import Plan
-from ..search import NotApplicable, Search
+from ..search import Allowance, NotApplicable, Search
 from . import circle, full_force, growth, settle
 
 NAME = "the file's manoeuvre"
@@ -74,7 +74,7 @@ def _brake(search: Search, inputs: _Inputs) -> None:
     ):
         return
     closing = (model.flow(r.poly) for r in model.safe if not r.poly.variables <= {*how.rest})
-    closed = {v: structure.calm(model, model.dynamics[v]).substitute(inputs) for v in how.rest}
+    closed = {v: model.calm(model.dynamics[v]).substitute(inputs) for v in how.rest}
     rates = [
         -closed[v].derivative(v).constant
         for rate in closing
@@ -111,7 +111,7 @@ def _closed_loop(search: Search, inputs: _Inputs) -> None:
     )
     seconds = _CLOSED_LOOP * search.seconds
     with search.turn(_CLOSED_LOOP):
-        found = search.within(closed, seconds, seconds, growth.run).certificate
+        found = search.within(closed, Allowance(seconds, seconds), growth.run).certificate
     search.offer_all(
         NAME, (Plan(piece.barriers, inputs) for piece in (found.pieces if found else ()))
     )
@@ -120,7 +120,7 @@ def _closed_loop(search: Search, inputs: _Inputs) -> None:
 def _lags(search: Search, inputs: _Inputs) -> Iterator[tuple[str, Interval]]:
     model = search.model
     for name, u in inputs.items() if model.timing else ():
-        if model.timing and (change := free_flow(model, u) * covered(model.timing).age):
+        if model.timing and (change := free_flow(model, u) * structure.age(model)):
             boxes = {n: box for n, box in free_variables([change], model).items() if box.radius}
             most = max(
                 search.safe.maximum(change * sign, boxes, thorough=False) for sign in (1, -1)
