@@ -43,13 +43,18 @@ rclpy.spin(node)
 
 
 class Client:
-    """It waits without an executor, whose cost would hide the difference between the two."""
+    """It waits without an executor, whose cost would hide the difference between the two.
 
-    def __init__(self):
+    Each command is a little off `command`, and ends in its number.
+    A state goes with every so many of them.
+    """
+
+    def __init__(self, state, command, states_every=1):
         import rclpy
         from rclpy.impl.implementation_singleton import rclpy_implementation
         from std_msgs.msg import Float64MultiArray
 
+        self.state, self.command, self.states_every = state, command, states_every
         rclpy.init()
         self.node = node = rclpy.create_node("benchmark")
         self.message = Float64MultiArray()
@@ -85,7 +90,7 @@ class Client:
         sent, trips = np.full((2, round(seconds / PERIOD)), np.nan)
 
         def listen(deadline):
-            for _, tag in self.until(deadline):
+            for *_, tag in self.until(deadline):
                 number = round(tag / TAG) - 1
                 if 0 <= number < len(trips) and np.isnan(trips[number]):
                     trips[number] = time.perf_counter() - sent[number]
@@ -93,10 +98,14 @@ class Client:
         due = time.perf_counter()
         for number in range(len(trips)):
             due = max(due + PERIOD, time.perf_counter())
-            self.send(self.states, STATE)
+            if number % self.states_every == 0:
+                self.send(self.states, self.state)
             listen(due - PERIOD / 2)
             sent[number] = time.perf_counter()
-            self.send(self.commands, [0.5, (number + 1) * TAG])
+            self.send(
+                self.commands,
+                [*(u * (1 - number % 97 * 1e-4) for u in self.command), (number + 1) * TAG],
+            )
             listen(due)
         listen(time.perf_counter() + 0.1)
         return trips
@@ -135,7 +144,7 @@ def resident_megabytes(process):
 def measure(client, arguments, seconds):
     """The round trips, and the memory before and after them."""
     with running(client, *arguments) as process:
-        client.first_answer(STATE, [0.5, -1.0])
+        client.first_answer(client.state, [*client.command, -1.0])
         for _ in range(2):  # the pause between them makes the node log, which allocates once
             client.round_trips(WARM_UP / 2)
         before = resident_megabytes(process)
@@ -160,6 +169,18 @@ def start_up(client, arguments, x, u):
         return active - started, heard - started
 
 
+def print_round_trips(first, node, second):
+    """From `measure`: of the relay, the node, and the relay again."""
+    relay = np.concatenate([first[0], second[0]]), *first[1:]
+    print("| | Commands | Answered | Median (ms) | 99% (ms) | 99.9% (ms) | Memory (MB) |")
+    print("|---|---|---|---|---|---|---|")
+    for name, (trips, before, after) in {"Bare relay": relay, "Node": node}.items():
+        times = " | ".join(f"{t * 1e3:.3f}" for t in np.nanpercentile(trips, [50, 99, 99.9]))
+        answered = f"{len(trips)} | {np.isfinite(trips).mean():.3%}"
+        print(f"| {name} | {answered} | {times} | {before:.1f} to {after:.1f} |")
+    print(f"\nMedian, node over relay: {np.nanmedian(node[0]) / np.nanmedian(relay[0]):.2f}\n")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
@@ -170,22 +191,15 @@ def main():
         return
     with private_domain() as environment:
         os.environ.update(environment)
-        client = Client()
-        first, before, after = measure(client, ("-c", RELAY), args.seconds / 4)
+        client = Client(STATE, [0.5])
+        first = measure(client, ("-c", RELAY), args.seconds / 4)
         node = measure(client, node_arguments("mobile_base"), args.seconds)
-        second, _, _ = measure(client, ("-c", RELAY), args.seconds / 4)
-        relay = np.concatenate([first, second]), before, after
+        second = measure(client, ("-c", RELAY), args.seconds / 4)
         cases = {"Bare relay": (("-c", RELAY), STATE, [0.5, 0.0])}
         cases |= {example: example_case(example) for example in args.start_up}
         starts = {name: [start_up(client, *case) for _ in range(5)] for name, case in cases.items()}
 
-    print("| | Commands | Answered | Median (ms) | 99% (ms) | 99.9% (ms) | Memory (MB) |")
-    print("|---|---|---|---|---|---|---|")
-    for name, (trips, before, after) in {"Bare relay": relay, "Node": node}.items():
-        times = " | ".join(f"{t * 1e3:.3f}" for t in np.nanpercentile(trips, [50, 99, 99.9]))
-        answered = f"{len(trips)} | {np.isfinite(trips).mean():.3%}"
-        print(f"| {name} | {answered} | {times} | {before:.1f} to {after:.1f} |")
-    print(f"\nMedian, node over relay: {np.nanmedian(node[0]) / np.nanmedian(relay[0]):.2f}\n")
+    print_round_trips(first, node, second)
     print("| Start-up, 5 runs | Publishing (s) | First answer heard (s) |\n|---|---|---|")
     for example, runs in starts.items():
         spans = (f"{np.median(t):.2f} ({min(t):.2f} to {max(t):.2f})" for t in np.transpose(runs))

@@ -1,4 +1,7 @@
-"""`SafetyFilter.step` with 1,000 lidar points, for the shipped TurtleBot3 in random rooms."""
+"""`SafetyFilter.step` among lidar points, for the shipped TurtleBot3 in random rooms.
+
+The drives are recorded, and then timed in a replay, so that the ray casting has no part in it.
+"""
 
 import argparse
 import time
@@ -10,7 +13,7 @@ from cbf_safety_filter import SafetyFilter, examples
 from cbf_safety_filter.simulation.integration import Integrator
 from cbf_safety_filter.simulation.room import random_room
 
-STEPS_PER_ROOM, STEPS_PER_TURN = 500, 40
+STEPS_PER_ROOM, STEPS_PER_TURN, REPLAYS = 500, 40, 3
 
 
 def drive(shield, beams, rooms, noise):
@@ -18,19 +21,26 @@ def drive(shield, beams, rooms, noise):
     period = float(shield.model.timing.period)
     advance = Integrator(shield.model, period)
     angles = np.linspace(0, 2 * np.pi, beams, endpoint=False)
-    times, results = [], []
     for seed in range(rooms):
         room, random, x = random_room(seed), np.random.default_rng(seed), np.zeros(3)
         for step in range(STEPS_PER_ROOM):
             if step % STEPS_PER_TURN == 0:
                 nominal = np.array([0.22, random.uniform(-0.5, 0.5)])
             points = room.points(x, angles) + random.normal(0, noise, (beams, 2))
+            yield x, nominal, points
+            x = advance(x, shield.step(x, nominal, points).u, period)
+
+
+def replay(shield, cases):
+    """Each step's microseconds, as the median of a few replays, and its result."""
+    times, results = np.zeros((REPLAYS, len(cases))), [None] * len(cases)
+    for taken in times:
+        shield.reset()
+        for i, case in enumerate(cases):
             before = time.perf_counter()
-            result = shield.step(x, nominal, points)
-            times.append(1e6 * (time.perf_counter() - before))
-            results.append(result)
-            x = advance(x, result.u, period)
-    return np.array(times), results
+            results[i] = shield.step(*case)
+            taken[i] = time.perf_counter() - before
+    return 1e6 * np.median(times, axis=0), results
 
 
 def main():
@@ -39,15 +49,16 @@ def main():
     rooms = parser.parse_args().rooms
     shield = SafetyFilter.load(examples.path("turtlebot3.cert.json"))
     print("Times are in microseconds.\n")
-    print("| Points | Noise | Median | Median with a row active | 99th percentile | Statuses |")
-    print("|---" * 6 + "|")
+    print("| Points | Noise | No row active | A row active | Ratio | 99th percentile | Statuses |")
+    print("|---" * 7 + "|")
     for beams, noise in ((360, 0.0), (1000, 0.0), (1000, 0.01)):
-        times, results = drive(shield, beams, rooms, noise)
-        active = times[[bool(result.active) for result in results]]
+        times, results = replay(shield, list(drive(shield, beams, rooms, noise)))
+        is_active = np.array([bool(result.active) for result in results])
+        idle, active = np.median(times[~is_active]), np.median(times[is_active])
         counts = Counter(str(result.status) for result in results)
         statuses = ", ".join(f"{n / len(results):.0%} {name}" for name, n in counts.most_common())
         print(
-            f"| {beams} | {100 * noise:g} cm | {np.median(times):.0f} | {np.median(active):.0f} "
+            f"| {beams} | {100 * noise:g} cm | {idle:.0f} | {active:.0f} | {active / idle:.1f} "
             f"| {np.percentile(times, 99):.0f} | {statuses} |",
             flush=True,
         )

@@ -5,10 +5,10 @@ import pytest
 from plain_messages import Bench, Fields, cloud, header, numbers, odometry, scan, twist
 from scipy.spatial.transform import Rotation
 
+from cbf_safety_filter.wiring import scans
 from cbf_safety_filter.wiring.fields import Unusable
 from cbf_safety_filter.wiring.messages import ODOMETRY_FIELDS, odometry_reader
 from cbf_safety_filter.wiring.poses import matrix_of, transformed
-from cbf_safety_filter.wiring.scans import cloud_points, scan_points
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -25,6 +25,14 @@ def test_odometry_and_poses_agree_with_scipy(seed):
     assert transformed(points, matrix_of(values[:6])) == pytest.approx(
         rotation.apply(points) + values[:3]
     )
+
+
+def scan_points(*given):
+    return np.concatenate([*scans.scan_points(*given)])
+
+
+def cloud_points(*given):
+    return np.concatenate([*scans.cloud_points(*given)])
 
 
 def test_an_unset_orientation_is_a_fault():

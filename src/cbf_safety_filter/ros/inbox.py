@@ -8,7 +8,7 @@ where this rclpy lacks them, `Inbox` goes through the executor.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from ..wiring.fields import message_class
 
 # Seconds. After a hiccup each queued command is answered, but none that has waited this long.
 _PATIENCE = 0.02
+_MATCHING = 0.5  # seconds between looks at who publishes
 WAIT_SET = "WaitSet"  # the private class
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -52,37 +53,83 @@ class Inbox:
     ) -> None:
         self._node, self._executor, self._wanted, self._now = node, executor, channels, now
         self._channels: dict[Any, Channel] = {}
-        self._count = 0
+        self._count, self._next_match = 0, 0.0
+        self._group: CallbackGroup | None = None
+        self._unfinished: dict[Channel, Iterator[None]] = {}
 
-    def open(self, group: CallbackGroup | None = None) -> None:
+    def open(self) -> None:
         for channel in self._wanted:
-            subscription = self._node.create_subscription(
-                message_class(channel.message_type),
-                channel.topic,
-                partial(self._receive, channel),
-                _LATCHED if channel.is_latched else best_effort(channel.depth),
-                callback_group=group,
-            )
-            self._channels[subscription] = channel
+            self._subscribe(channel, _LATCHED if channel.is_latched else best_effort(channel.depth))
+
+    def match_publishers(self) -> None:
+        """Take large messages reliably where they are sent so. Otherwise one lost fragment of
+        hundreds loses the message, which with DDS's default buffers is nearly always."""
+        if time.monotonic() < self._next_match:
+            return
+        self._next_match = time.monotonic() + _MATCHING
+        for subscription, channel in [*self._channels.items()]:
+            if not channel.is_large:
+                continue
+            sources = self._node.get_publishers_info_by_topic(subscription.topic_name)
+            offered = {source.qos_profile.reliability for source in sources}
+            is_reliable = offered == {ReliabilityPolicy.RELIABLE}
+            wanted = QoSProfile(depth=channel.depth) if is_reliable else best_effort(channel.depth)
+            if offered and wanted.reliability != subscription.qos_profile.reliability:
+                self._subscribe(channel, wanted)
+                del self._channels[subscription]
+                self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, channel: Channel, profile: QoSProfile) -> None:
+        subscription = self._node.create_subscription(
+            message_class(channel.message_type),
+            channel.topic,
+            partial(self._receive, channel),
+            profile,
+            callback_group=self._group,
+        )
+        self._channels[subscription] = channel
 
     def close(self) -> None:
+        self._unfinished.clear()
         while self._channels:
             self._node.destroy_subscription(self._channels.popitem()[0])
 
     def wait(self, seconds: float) -> None:
         """Wait on the steady clock for a message, and pass what has come to the channels.
 
+        The wait goes to any slow message, such as a dense cloud, one short step at a time.
         The executor also serves transitions, so the node may have changed its state on return.
         """
+        before, until = self._count, time.monotonic() + seconds
+        self._gather(0 if self._unfinished else seconds)
+        while self._unfinished and self._count == before:
+            if self._carry_on() or time.monotonic() >= until:
+                return
+            self._gather(0)
+
+    def _gather(self, seconds: float) -> None:
         for turn in range(Channel.depth):
             before = self._count
             self._executor.spin_once(timeout_sec=0 if turn else seconds)
             if self._count == before:
                 return
 
-    def _receive(self, channel: Channel, message: Any) -> None:
+    def _carry_on(self) -> bool:
+        """One more step with a slow message. Whether that is now done."""
+        channel, steps = next(iter(self._unfinished.items()))
+        for _ in steps:
+            return False
+        del self._unfinished[channel]
+        return True
+
+    def _receive(self, channel: Channel, message: Any, waited: float = 0.0) -> None:
         self._count += 1
-        channel.receive(message, self._now())
+        for _ in self._unfinished.pop(channel, ()):  # the loop has had no time for the last one
+            pass
+        if channel.is_slow(message):
+            self._unfinished[channel] = channel.receiving(message, self._now(), waited)
+        else:
+            channel.receive(message, self._now(), waited)
 
 
 class _NotForTheExecutor(CallbackGroup):
@@ -93,18 +140,18 @@ class _NotForTheExecutor(CallbackGroup):
 class DirectInbox(Inbox):
     _wait_set: Any = None
 
-    def open(self, group: CallbackGroup | None = None) -> None:
+    def open(self) -> None:
         """Tries each private call once."""
         from rclpy.impl.implementation_singleton import rclpy_implementation
 
         self._clocks: list[Any] = list(self._node.subscriptions)  # /clock, under `use_sim_time`
-        super().open(_NotForTheExecutor())
-        self._handles = [s.handle for s in (*self._clocks, *self._channels)]
+        self._group = _NotForTheExecutor()
+        super().open()
         context: Any = self._node.context.handle
         self._wait_set = getattr(rclpy_implementation, WAIT_SET)(
-            len(self._handles), 0, 0, 0, 0, 0, context
+            len(self._clocks) + len(self._channels), 0, 0, 0, 0, 0, context
         )
-        self.wait(0)
+        self._gather(0)
         for subscription, channel in self._channels.items():
             self._read(subscription, channel)
 
@@ -113,11 +160,11 @@ class DirectInbox(Inbox):
             self._wait_set.destroy_when_not_in_use()
         super().close()
 
-    def wait(self, seconds: float) -> None:
+    def _gather(self, seconds: float) -> None:
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for handle in self._handles:
-            wait_set.add_subscription(handle)
+        for subscription in (*self._clocks, *self._channels):
+            wait_set.add_subscription(subscription.handle)
         wait_set.wait(int(max(seconds, 0) * 1e9))
         ready = wait_set.get_ready_entities("subscription")
         for clock in self._clocks:
@@ -135,6 +182,6 @@ class DirectInbox(Inbox):
             message, info = taken
             received = info["received_timestamp"]  # 0 where the middleware does not tell
             waited = max(time.time_ns() - received, 0) * 1e-9 if received else 0.0
-            channel.receive(message, self._now(), waited)
+            self._receive(channel, message, waited)
             if isinstance(channel, NominalChannel) and received and waited < _PATIENCE:
                 return

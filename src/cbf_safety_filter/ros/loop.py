@@ -22,6 +22,7 @@ from ..wiring import Now, Settings, Supervisor
 from ..wiring.fields import message_class, opened
 from ..wiring.health import Health, status_names, status_numbers
 from .inbox import open_inbox
+from .process import keep_freed_memory
 
 _WATCHDOG = 0.01  # seconds between looks at the timeouts, while no message comes
 _LAST_STOPS, _STOP_SPACING = 3, 0.02  # a best-effort subscriber may miss one
@@ -63,6 +64,8 @@ class Loop:
         if supervisor.transforms and not has_tf:
             node.get_logger().warning("TF is not read, as the package tf2_msgs is missing")
         channels = [*supervisor.transforms * has_tf, *supervisor.channels]
+        if any(channel.is_large for channel in channels):
+            keep_freed_memory()
         self.inbox = open_inbox(node, executor, channels, self.now)
 
     def now(self) -> Now:

@@ -115,6 +115,8 @@ class SafetyFilterNode(LifecycleNode):
 
     def _report(self) -> None:
         self._diagnostics.update(self._loop, self._idle)
+        if self._loop:
+            self._loop.inbox.match_publishers()
         if self._markers:
             self._markers.update()
 

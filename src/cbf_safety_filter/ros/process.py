@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import importlib
 import importlib.util
 import itertools
@@ -19,6 +20,8 @@ from ..core.errors import BadInput
 _SIGNALS = {signal.SIGINT, signal.SIGTERM}
 if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
     _SIGNALS.add(signal.SIGHUP)  # a closed terminal, unless under nohup
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class StopRequest:
@@ -41,6 +44,14 @@ class StopRequest:
 
     def _handle(self, *_: object) -> None:
         self._handled = True
+
+
+def keep_freed_memory() -> None:
+    """Or glibc hands each large message's pages back, and taking the next is six times as slow."""
+    with contextlib.suppress(OSError, AttributeError):  # another C library
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_M_MMAP_THRESHOLD, 32 << 20)
+        set_option(_M_TRIM_THRESHOLD, 128 << 20)
 
 
 def run(module: str, name: str) -> int:

@@ -30,7 +30,7 @@ from ..core.model import RESERVED, Model
 from ..core.polynomial import Monomial, Poly
 from .enclosure import STEP, Formulas, expanded
 from .evaluation import Centre, to_float
-from .formulas import Number, larger, positive, total
+from .formulas import Number, dot, larger, positive, total
 from .points import PointTable, by_monomial
 from .reach import Reach
 
@@ -46,6 +46,7 @@ class Bound(NamedTuple):
 
     `slopes` lists the G_j. `rates(*span, *earlier)` lists the coefficients of L: for commands in
     `span`, after others for the same sample in `earlier`. The link `bends` unless H is zero.
+    The guard keeps its last result in `memo`.
     """
 
     level: Any
@@ -53,6 +54,7 @@ class Bound(NamedTuple):
     slopes: Any
     rates: Callable[..., Any]
     bends: bool
+    memo: list[Any]
 
 
 class LinkBounds:
@@ -103,14 +105,22 @@ class LinkBounds:
             values.append(middles)
             doubts.append((spreads[0], self._further_fall(spreads[1:], harms)))
             losses.append(self._losses(spreads[1:], harms))
+        lines = [
+            _linear(*pair, self._flight, self._seconds) for pair in zip(values, doubts, strict=True)
+        ]
         if points is None:
-            level, fall = _level_and_fall(values[0], doubts[0], self._flight, self._seconds)
+            level, *plain, fall = (signed + sized for signed, sized in lines[0])
+            swings = [
+                0.5 * self._seconds * (high - low) for low, high in zip(*self._flight, strict=True)
+            ]
+            fall = positive(fall + dot(swings, [*map(abs, values[0][2:])]))
+            rates = [g - loss for g, loss in zip(plain[1:], losses[0], strict=True)]
+            self._function = sheet.function([level, fall, *values[0][1:]], rates)
+        else:  # each line has the factors of the monomials, and then those of their sizes
+            first = [pair[k] for line in zip(*lines, strict=True) for k in (0, 1) for pair in line]
             self._function = sheet.function(
-                [level, fall, *values[0][1:]], _rates(values[0], losses[0])
+                first, [v for line in zip(*losses, strict=True) for v in line]
             )
-        else:
-            first = [v for line in (*values, *doubts) for v in line]
-            self._function = sheet.function(first, [v for line in losses for v in line])
         self._points = points
         self._factors = points.factors_of(self.basis) if points else []
 
@@ -126,19 +136,19 @@ class LinkBounds:
         """`flight` is the span of the inputs for the first `seconds`, measured from `about`."""
         found, later = self._function(x, radii, shift, *flight, [seconds])
         if self._points is None or points is None:
-            return Bound(found[0], found[1], found[2:], later, self._bends)
+            return Bound(found[0], found[1], found[2:], later, self._bends, [])
         monomials = self._points.monomials(x, points, factors=self._factors)
-        sizes, count, found = np.abs(monomials), len(self.basis), np.array(found)
-        values = found[: -2 * count].reshape(count, -1).T.dot(monomials)
-        doubts = found[-2 * count :].reshape(count, -1).T.dot(sizes)
-        plain = np.concatenate((values[2:], -values[2:], values[1:2]))
+        both = np.concatenate((monomials, np.abs(monomials)))
+        sizes, count = both[len(monomials) :], len(monomials)
+        table = np.array(found).reshape(-1, 2 * count).dot(both)
+        level, slopes, plain = table[0], table[1 : 2 + len(shift)], table[2:-1]
+        swings = [0.5 * seconds * (high - low) for low, high in zip(*flight, strict=True)]
+        fall = np.maximum(table[-1] + np.dot(swings, np.abs(slopes[1:])), 0.0)
 
         def rates(*spans: list[float]) -> np.ndarray:
-            return plain - np.array(later(*spans)).reshape(count, -1).T.dot(sizes)
+            return plain - np.array(later(*spans)).reshape(-1, count).dot(sizes)
 
-        return Bound(
-            *_level_and_fall(values, doubts, flight, seconds), values[1:], rates, self._bends
-        )
+        return Bound(level, fall, slopes, rates, self._bends, [])
 
     def _affine(self, p: Poly, prefix: str) -> list[Poly]:
         """The coefficients of (1, u - about)."""
@@ -229,14 +239,15 @@ def _add(a: _Harm, b: _Harm) -> _Harm:
     return a[0] + b[0], a[1] + b[1]
 
 
-def _level_and_fall(values: Any, doubts: Any, flight: Any, seconds: Any) -> tuple[Any, Any]:
+def _linear(
+    values: Sequence[Number], doubts: Sequence[Number], flight: Any, seconds: Number
+) -> list[tuple[Number, Number]]:
+    """For a monomial q of the point, the factors of q and |q| in all that is linear in those.
+
+    That is `level`, G_0, L before its losses, and `fall` but for the inputs' swing about their middle.
+    """
     psi, drift, *slopes = values
-    pushes = zip(slopes, *flight, strict=True)
-    lowest = drift + total(g * low - positive(-g) * (high - low) for g, low, high in pushes)
-    return psi - doubts[0], positive(doubts[1] - seconds * lowest)
-
-
-def _rates(values: Sequence[Number], losses: Sequence[Number]) -> list[Number]:
-    _, drift, *slopes = values
-    plain = [*slopes, *(-g for g in slopes), drift]
-    return [g - loss for g, loss in zip(plain, losses, strict=True)]
+    middles = [0.5 * (low + high) for low, high in zip(*flight, strict=True)]
+    plain = [drift, *slopes, *(-g for g in slopes), drift]
+    fall = -seconds * (drift + dot(middles, slopes)), doubts[1]
+    return [(psi, -doubts[0]), *((g, 0.0) for g in plain), fall]

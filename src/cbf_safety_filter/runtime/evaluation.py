@@ -154,9 +154,10 @@ class Table:
     def many(self, states: np.ndarray) -> np.ndarray:
         """Shape (N, n) to (polynomials, N). Where a value is undefined it is not finite."""
         with np.errstate(all="ignore"):
-            monomials = self._of_arrays(*states.T)
-            monomials = [np.broadcast_to(m, len(states)) for m in monomials]
-            return self._matrix.dot(np.array(monomials))
+            monomials = np.empty((self._matrix.shape[1], len(states)))
+            for line, values in zip(monomials, self._of_arrays(*states.T), strict=True):
+                line[:] = values
+            return self._matrix.dot(monomials)
 
 
 def dynamics(model: Model) -> Callable[..., np.ndarray]:

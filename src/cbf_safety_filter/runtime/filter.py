@@ -29,6 +29,8 @@ from .arguments import Unusable, point_table, table, vector
 from .bounds import Span
 from .careful import Careful
 from .channels import OUTSIDE, Channels
+from .guard import all_clear
+from .horizon import Horizon
 from .inputs import Inputs, Weights
 from .loop import Loop
 from .piece import FloatPiece, Place
@@ -45,12 +47,12 @@ from .union import Union
 
 _HAIR = 1e-9
 _NO_POINTS = "the certificate needs `points`; give an empty array if there are none"
-_BY_ROUTE = {
+_BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
+_BY_ROUTE = dict.fromkeys(Route, _BY_A_ROW) | {
     Route.NOMINAL: (Status.PASSED, ""),
     Route.FALLBACK: (Status.FILTERED, "the solver failed, so the proof's own input was used"),
     Route.MANOEUVRE: (Status.FILTERED, "the manoeuvre is the nearest command known to be safe"),
 }
-_BY_A_ROW = Status.FILTERED, "the nominal command breaks a row"
 _PAST_A_LIMIT = Status.FILTERED, "the nominal command is past a limit"
 _PAST_THE_ENVELOPE = Status.FILTERED, OUTSIDE
 _OUTSIDE = Status.RECOVERING, "the state is outside the certified set"
@@ -125,6 +127,8 @@ class SafetyFilter:
         self._points: np.ndarray | None = None  # for that sample; None once they have changed
         self._previous = self._inputs.rest
         self._sent: Span = [], []  # the least and the greatest command for that sample
+        self._view: tuple[bytes, object, tuple[np.ndarray, float, list[Place]]] | None = None
+        self._earlier: Span | None = None  # the same before this step, if it is not the first
         self._last: list[Sequence[int]] = [()] * len(self._pieces)
 
     def new_sample(self) -> None:
@@ -218,6 +222,10 @@ class SafetyFilter:
     def _sight(self) -> Sight | None:
         return sight(self._pieces, self._relations, self.loop)
 
+    def horizon(self) -> Horizon | None:
+        """A way to leave out the points that cannot matter. None if that cannot be told."""
+        return Horizon(self._pieces, self.loop) if Horizon.suits(self._pieces) else None
+
     def margins(self, states: Any, points: Any = None) -> np.ndarray:
         """`margin`, up to rounding, for states of shape (N, n). A sliding set may get less."""
         states = table(states, self.model.states, "the states")
@@ -275,7 +283,12 @@ class SafetyFilter:
     ) -> Result:
         if self._still:
             return self._standing(self._still, x, nominal, points, recovering)
-        margin, places = self._choices(x, points)
+        # The same state again is the same sample, whose earlier commands may have acted.
+        self._earlier = earlier = self._sent if x == self._sample else None
+        if points is None:
+            margin, places = self._choices(x, None)
+        else:
+            points, margin, places = self._among(x, points)
         place, recovery, tested = places[0], None, False
         if margin >= 0 and not recovering:
             if len(places) > 1:
@@ -294,12 +307,28 @@ class SafetyFilter:
             math.isfinite(sum(choice[0])) and self._inputs.couples(choice[0])
         ):
             return self._fault("no input could be confirmed against the rows", margin)
-        is_start = not tested and not self._is_current(place)
-        self._current, self._rest = place[1].index, place[4][len(x) :]
+        index, rest = place[1].index, place[4][len(x) :]
+        is_start = not tested and (index != self._current or rest != self._rest)
+        self._current, self._rest = index, rest
         self._previous = u = choice[0]
-        if self._guarded:
-            self._remember(x, u)
+        if earlier:
+            self._sent = self._inputs.spanning(*earlier, u)
+        elif self._guarded:
+            self._sample, self._sent = x, (u, u)
         return self._result(choice, nominal, margin, recovery, is_start)
+
+    def _among(self, x: list[float], points: np.ndarray) -> tuple[np.ndarray, float, list[Place]]:
+        """Commands may come much faster than states and scans, so the last view is kept."""
+        scan, where = points.tobytes(), (x, self._current, self._rest)
+        if self._view is None or scan != self._view[0]:
+            self._last = [()] * len(self._pieces)  # those rows were of other points
+            points = np.array(points, order="F")
+        elif where == self._view[1]:
+            return self._view[2]
+        else:
+            points = self._view[2][0]
+        self._view = scan, where, (points, *self._choices(x, points))
+        return self._view[2]
 
     def _standing(
         self,
@@ -332,11 +361,12 @@ class SafetyFilter:
         is_start: bool,
     ) -> Result:
         u, barriers, route = choice
-        status, reason = recovery or _BY_ROUTE.get(route, _BY_A_ROW)
+        status, reason = recovery or _BY_ROUTE[route]
         clipped = not reason and u != nominal and not self._inputs.hold(nominal)
         if clipped or (self._inputs.coupled and not barriers and (status, reason) == _BY_A_ROW):
             status, reason = _PAST_THE_ENVELOPE if self._channels else _PAST_A_LIMIT
-        return Result(np.array(u), status, margin, reason, self._current, barriers, route, is_start)
+        fields = np.array(u), status, margin, reason, self._current, barriers, route, is_start
+        return tuple.__new__(Result, fields)  # twice as quick as calling the class
 
     def _least_intervention(
         self, places: list[Place], points: np.ndarray | None, nominal: list[float]
@@ -369,10 +399,12 @@ class SafetyFilter:
         if answer is None or (not piece.is_guarded and self._in_doubt(rows, answer, nominal)):
             answer = Careful(piece, x, points, self._inputs).answer(answer, nominal, self._solver)
         if piece.is_guarded:
-            sampled = self._sampled(place, points, nominal)
-            if entering and not sampled.may_enter():
-                return None
-            return sampled.answer(answer, self._solver)
+            windows = piece.guard.windows(x, points, self._earlier)
+            if windows is not all_clear or answer is None:
+                sampled = Sampled(place, points, nominal, self._inputs, windows)
+                if entering and not sampled.may_enter():
+                    return None
+                return sampled.answer(answer, self._solver)
         if answer is None:
             return None
         u, active, route = answer
@@ -387,7 +419,8 @@ class SafetyFilter:
         elif answer := recovery(place, points, nominal):
             u, active, route = answer
             if piece.is_guarded:
-                u = self._sampled(place, points, nominal).restrained(u)
+                windows = piece.guard.windows(place[4], points, self._earlier)
+                u = Sampled(place, points, nominal, self._inputs, windows).restrained(u)
         else:
             return None
         return u, piece.barriers_of(active, points), route
@@ -400,15 +433,6 @@ class SafetyFilter:
         if not self._unlimited:
             return False
         return not rows.lowest(u)[1] >= rows.error * sum([abs(u[j]) for j in self._unlimited])
-
-    def _sampled(self, place: Place, points: np.ndarray | None, nominal: list[float]) -> Sampled:
-        """The same state again is the same sample, whose earlier commands may have acted."""
-        sent = self._sent if place[4][: len(self.model.states)] == self._sample else None
-        return Sampled(place, points, nominal, self._inputs, sent)
-
-    def _remember(self, x: list[float], u: list[float]) -> None:
-        low, high = self._sent if x == self._sample else (u, u)
-        self._sample, self._sent = x, ([*map(min, low, u)], [*map(max, high, u)])
 
     def _fault(self, reason: str, margin: float = math.nan) -> Result:
         self._sent = self._inputs.low, self._inputs.high  # the caller may send anything now

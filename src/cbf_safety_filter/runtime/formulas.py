@@ -8,7 +8,10 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from operator import mul
 from typing import Any
+
+import numpy as np
 
 from . import generation
 
@@ -52,9 +55,25 @@ Number = Value | float
 
 def positive(value: Any) -> Any:
     """max(value, 0) of a float, an array or a `Value`. A NaN stays."""
+    if type(value) is float:
+        return 0.0 if value < 0.0 else value
     if isinstance(value, Value):
         return value.sheet.value("0.0 if {} < 0.0 else {}", value, value)
-    return (value + abs(value)) * 0.5
+    return np.maximum(value, 0.0)
+
+
+def smaller(a: Any, b: Any) -> Any:
+    """Of two floats or two arrays. A NaN stays."""
+    if type(a) is np.ndarray:
+        return np.minimum(a, b)
+    return a if a < b or a != a else b
+
+
+def dot(weights: Sequence[Any], values: Any) -> Any:
+    """Of floats or `Value`s in a list, or of the lines of an array."""
+    if type(values) is np.ndarray:
+        return np.dot(weights, values)
+    return sum(map(mul, weights, values), 0.0)
 
 
 def larger(a: Number, b: Number) -> Number:

@@ -85,6 +85,23 @@ def clipper(low: Sequence[float], high: Sequence[float]) -> Callable[[Any], list
     return function(["u"], [f"{listed(names)} = u", f"return {listed(clipped)}"])
 
 
+def projector(weights: Sequence[float]) -> Callable[..., list[float] | None]:
+    """f(row, u, cushion) = the nearest input that meets a row which u clearly breaks; or None."""
+    a, u = _names("a", len(weights)), _names("u", len(weights))
+    rates = [f"{a_j} * {1 / w!r}" for a_j, w in zip(a, weights, strict=True)]
+    lines = [
+        f"{listed([*a, 'b'])} = row",
+        f"{listed(u)} = u",
+        f"value = {' + '.join([*map('{} * {}'.format, a, u), 'b'])}",
+        f"size = {' + '.join([*map('abs({} * {})'.format, a, u), 'abs(b)'])}",
+        f"growth = {' + '.join([*map('{} * {}'.format, a, rates), '0.0'])}",
+        "if not (value < -cushion * size and growth > 0.0): return None",
+        "t = (cushion * size - value) / growth",
+        f"return {listed(map('{} + t * {}'.format, u, rates))}",
+    ]
+    return function(["row", "u", "cushion"], lines)
+
+
 @cache
 def lowest_row(inputs: int, count: int) -> Callable[[list[float], list[float]], tuple[int, float]]:
     """f(entries, u) = the index and value of the lowest row, or of one that is NaN."""

@@ -17,26 +17,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core import timing
-from ..core.barrier import NO_LINK, Link
+from ..core.barrier import GAIN_VARIABLE, NO_LINK, Link
 from ..core.certificate import Argument, Brake, Witness
 from ..core.model import Model
 from ..core.obligations import Group
 from ..core.polynomial import Poly
 from .bounds import Bound, LinkBounds, Span
 from .evaluation import Centre, to_float
-from .formulas import positive, total
+from .formulas import dot, positive, smaller
 from .inputs import Inputs
 from .reach import Reach
 from .screen import Screen
 
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
-_FAR = 2.0  # over gain*T: a link that many times what it can lose would pass the check anyway
+_FAR = 2.0  # over gain*T: see `Guard._far`
 
 
 class Near(NamedTuple):
@@ -56,6 +55,7 @@ class Guard:
         model: Model,
         groups: Sequence[tuple[Group, Argument]],
         manoeuvres: bool,
+        gains: Callable[[Link], Poly],
         centre: Centre,
     ) -> None:
         assert model.timing
@@ -65,12 +65,16 @@ class Guard:
         group_of = {row.link: g for g, (group, _) in enumerate(groups) for row in group.rows}
         group_of.pop(NO_LINK, None)
         kept = {k: timing.reserve_of(model, k, groups[g][1], loop.age) for k, g in group_of.items()}
+        self.floors = {
+            k: to_float(sum((r.most for r in kept[k].values()), Fraction(0))) for k in kept
+        }
+        """Each link's largest reserve."""
         watched = [link.poly for link in group_of]
         watched += [part.signal for parts in kept.values() for part in parts.values()]
         self._reach = reach = Reach(model, watched, centre)
         ends = (zip(end, reach.inputs, strict=True) for end in (box.low, box.high))
         low, high = ([value if matters else 0.0 for value, matters in end] for end in ends)
-        self.limits, self._motion = (low, high), _middle_and_swing((low, high))
+        self.limits, (self._middle, self._swing) = (low, high), _middle_and_swing((low, high))
         origin = dict.fromkeys(model.inputs, Fraction(0))
         for _, k in groups if manoeuvres else ():
             if isinstance(k, Witness | Brake):
@@ -80,14 +84,14 @@ class Guard:
         self.drifts = not manoeuvres or any(calm) or not all(_is_constant(k) for _, k in groups)
         """If not, the manoeuvre is to stand still, and bounds about it are as good as any."""
         about = {n: Poly.variable(n) * int(self.drifts) + value for n, value in origin.items()}
+        self._seen: tuple[Any, Any, Any, Any, dict] = None, None, None, [], {}
         self._families = []
         for sensed in (False, True):
             if links := [link for link in group_of if link.poly.mentions(model.points) == sensed]:
-                floors = [
-                    to_float(sum((r.most for r in kept[link].values()), Fraction(0)))
-                    for link in links
-                ]
-                screen = Screen(model, [link.poly for link in links], floors, reach.names, centre)
+                floors = [self.floors[link] for link in links]
+                factors = [self._far(gains(link) if manoeuvres else Poly()) for link in links]
+                polys = [link.poly for link in links]
+                screen = Screen(model, polys, floors, factors, reach, centre)
                 members = []
                 for link in links:
                     parts = list(kept[link].values())
@@ -100,16 +104,23 @@ class Guard:
     ) -> Callable[[list[float]], Window] | None:
         """From an input, to the bounds that are tightest about it. None if there are no bounds.
 
-        `earlier` holds the other commands for this sample.
+        `earlier` holds the other commands for this sample. Work is kept for the next call with the
+        very same x and points, which must not be changed.
         """
-        if (radii := self._reach(x, *self._motion, self.age)) is None:
-            return None
-        if not (suspects := self._suspects(x, points, radii, _FAR / self._share)):
-            return all_clear
+        if x is not self._seen[0] or points is not self._seen[1]:
+            radii = self._reach(x, self._middle, self._swing, self.age)
+            suspects = [] if radii is None else self._suspects(x, points, radii)
+            self._seen = x, points, radii, suspects, {}
+        _, _, radii, suspects, known = self._seen
+        if radii is None or not suspects:
+            return None if radii is None else all_clear
 
         def window(u: list[float]) -> Window:
             about = self._about(u)
-            near = self._near(suspects, x, points, radii, about, self.limits, self.latency)
+            if (near := known.get(key := tuple(about))) is None:
+                near = self._near(suspects, x, points, radii, about, self.limits, self.latency)
+                if not known:  # the first is about the manoeuvre, which the next command needs too
+                    known[key] = near
             return Window(near, about, earlier, self.age, self._share)
 
         return window
@@ -135,6 +146,17 @@ class Guard:
                 )
         return found
 
+    def _far(self, gain: Poly) -> float:
+        """A link that is so many times what it can lose would pass the check anyway.
+
+        Anything above 1 is safe, but too little would make the command jump. A row with a low gain
+        has slowed the robot long before the check would.
+        """
+        most, rate = _FAR / self._share, to_float(gain.derivative(GAIN_VARIABLE).constant)
+        if gain.degree != 1 or (left := 1 - rate * self.age / self._share) <= 0:
+            return most
+        return min(max(1.1, ((1 + _HOLD) * self.latency / self.age + 0.5) / left), most)
+
     def _about(self, u: list[float]) -> list[float]:
         if not self.drifts:
             return self._origin
@@ -142,14 +164,18 @@ class Guard:
         return [value if matters else c for value, c, matters in triples]
 
     def _suspects(
-        self, x: list[float], points: np.ndarray | None, radii: list[float], factor: float
+        self,
+        x: list[float],
+        points: np.ndarray | None,
+        radii: list[float],
+        factor: float | None = None,
     ) -> list[tuple[LinkBounds, int, np.ndarray | None]]:
-        """The links that are not above `factor` times what they can lose, and their reserve."""
-        return [
-            (members[index][0], members[index][1], which)
-            for screen, members in self._families
-            for index, which in screen(x, points, radii, factor)
-        ]
+        """The links that are not above a factor times what they can lose, and their reserve."""
+        found = []
+        for screen, members in self._families:
+            for index, which in screen(x, points, radii, factor):
+                found.append((*members[index], which))
+        return found
 
     def _near(
         self,
@@ -164,7 +190,7 @@ class Guard:
         flight, found = (_offset(span[0], about), _offset(span[1], about)), []
         shift = _offset(about, self._origin)
         for bounds, group, which in suspects:
-            some = None if points is None or which is None else points.take(which, axis=0)
+            some = None if points is None or which is None else points[which]
             bound = bounds(x, radii, shift, flight, seconds, some)
             found.append(Near(bounds.link, group, bound, which))
         return found
@@ -193,23 +219,38 @@ class Window:
         """
         offset, m = _offset(u, self._about) if self.near else [], len(u)
         sides = [(j, 1.0) if value >= 0 else (m + j, -1.0) for j, value in enumerate(offset)]
+        sizes = [0.0] * (2 * m) + [1.0]
+        for (line, _), value in zip(sides, offset, strict=False):
+            sizes[line] = abs(value)
         for near in self.near:
-            for kind, row in enumerate(self._rows(near.bound, offset, sides)):
-                passes = total(map(mul, row, offset)) + row[-1] >= 0
-                passes |= holding and near.bound.level < 0
-                if passes is True or (passes is not False and passes.all()):
+            bound = near.bound
+            rates, allowed, spare = self._terms(bound, offset)
+            values = dot(sizes, rates) + allowed, dot([1.0, *offset], bound.slopes) + spare
+            for kind, value in enumerate(values):
+                passes = value >= 0
+                if holding:
+                    passes |= bound.level < 0
+                if passes is True or (
+                    passes is not False and np.count_nonzero(passes) == passes.size
+                ):
                     continue
-                if wider != 1:
-                    row = self._rows(near.bound, [wider * value for value in offset], sides)[kind]
-                columns = np.array([*row[:-1], row[-1] - total(map(mul, row, self._about))])
+                if kind:
+                    row = [*bound.slopes[1:], bound.slopes[0] + spare]
+                else:
+                    if wider != 1:
+                        rates, allowed, _ = self._terms(bound, [wider * value for value in offset])
+                    row = [*(rates[line] * sign for line, sign in sides), rates[-1] + allowed]
+                columns = np.array(row)
+                columns[-1] -= np.dot(self._about, columns[:-1])
                 yield near, columns[:, None] if near.points is None else columns[:, ~passes]
 
     def slacks(self) -> dict[int, float]:
         """For the input that the bounds are about: each group's lowest row, which must be >= 0."""
         zeros, found = [0.0] * len(self._about), dict[int, float]()
         for near in self.near:
-            for row in self._rows(near.bound, zeros, ()):
-                lowest = row[-1] if near.points is None else float(row[-1].min())
+            rates, allowed, spare = self._terms(near.bound, zeros)
+            for value in (rates[-1] + allowed, near.bound.slopes[0] + spare):
+                lowest = value if near.points is None else float(value.min())
                 lowest = -math.inf if math.isnan(lowest) else lowest
                 found[near.group] = min(found.get(near.group, math.inf), lowest)
         return found
@@ -224,29 +265,28 @@ class Window:
                 return False
         return True
 
-    def _rows(
-        self, bound: Bound, offset: list[float], sides: Sequence[tuple[int, float]]
-    ) -> tuple[list[Any], list[Any]]:
-        """The check, for commands on the same sides of `about` as this one; and the second row."""
+    def _terms(self, bound: Bound, offset: list[float]) -> tuple[Any, Any, Any]:
+        """L for commands out to this one, and how fast the check and the second row let it fall."""
         low, high = self._earlier
-        span = [*map(min, low, offset)], [*map(max, high, offset)]
-        rates, room = bound.rates(*span, low, high), bound.level - bound.fall
-        allowed = self._share * room
+        spans = [*map(min, low, offset)], [*map(max, high, offset)], low, high
+        if bound.memo and bound.memo[0] == (spans, self._repeated):
+            return bound.memo[1]
+        rates, gain = bound.rates(*spans), self._share / self._age
+        allowed = gain * (room := bound.level - bound.fall)
+        spare = positive(allowed - gain * _HOLD * bound.bends * bound.fall)
         if self._repeated:  # if the earlier commands fall faster than u may, less is left for u
-            allowed = allowed - positive(
-                allowed - self._share / (1 - self._share) * self._left(room, rates)
-            )
-        check = [rates[line] * sign for line, sign in sides]
-        check.append(rates[-1] + positive(allowed) / self._age)
-        spare = positive(room - _HOLD * bound.bends * bound.fall) * (self._share / self._age)
-        return check, [*bound.slopes[1:], bound.slopes[0] + spare]
+            allowed = smaller(allowed, gain / (1 - self._share) * self._left(room, rates))
+        bound.memo[:] = (spans, self._repeated), (rates, positive(allowed), spare)
+        return bound.memo[1]
 
     def _left(self, room: Any, rates: Any) -> Any:
         """The room, less what the earlier commands for this sample can take from it."""
         m, lowest = len(self._about), rates[-1]
-        for j, ends in enumerate(zip(*self._earlier, strict=True)):
-            first, second = (rates[j] * end if end >= 0 else rates[m + j] * -end for end in ends)
-            lowest = lowest + first - positive(first - second)
+        for j, (low, high) in enumerate(zip(*self._earlier, strict=True)):
+            first = rates[j] * low if low >= 0 else rates[m + j] * -low
+            if high != low:
+                first = smaller(first, rates[j] * high if high >= 0 else rates[m + j] * -high)
+            lowest = lowest + first
         return room - self._age * positive(-lowest)
 
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from operator import mul
+from operator import add, le, mul, sub
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from .projection import onto_rows
 
 TOLERANCE = 2.0**-46
 """How far below zero a row a.u + b may come out, relative to |a|.|u| + |b|: 128 roundings."""
+
+_SPARE = 0.02
 
 Weights = Mapping[str, float] | Sequence[float] | np.ndarray
 
@@ -40,6 +42,7 @@ class Inputs:
     def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
         self.low, self.high, self.weights = low, high, weights
         self.clip = generation.clipper(low, high)
+        self.project = generation.projector(weights)
         self.coupled: list[list[float]] = []
         self.rest = self.clip([0.0] * len(low))
         """The admissible input nearest to zero."""
@@ -91,6 +94,16 @@ class Inputs:
         narrow.low, narrow.high = low.tolist(), high.tolist()
         narrow.clip = lambda u: [*map(min, map(max, u, narrow.low), narrow.high)]
         return narrow
+
+    def spanning(
+        self, low: list[float], high: list[float], u: list[float]
+    ) -> tuple[list[float], list[float]]:
+        """A box grown to hold u, with some to spare, so that its bounds serve the next ones too."""
+        if all(map(le, low, u)) and all(map(le, u, high)):
+            return low, high
+        steps = [_SPARE * abs(value) for value in u]
+        below, above = (self.clip([*map(move, u, steps)]) for move in (sub, add))
+        return [*map(min, low, below, u)], [*map(max, high, above, u)]
 
     def only(self, places: Sequence[int]) -> Inputs:
         return Inputs(*([part[j] for j in places] for part in (self.low, self.high, self.weights)))

@@ -99,7 +99,11 @@ class FloatPiece:
     @cached_property
     def guard(self) -> Guard:
         """Needs `timing`."""
-        return Guard(self.model, self.groups, self.decay is None, self.centre)
+
+        def gain(link: barrier.Link) -> Poly:
+            return self.piece.barriers[link.barrier].gains[link.order]
+
+        return Guard(self.model, self.groups, self.decay is None, gain, self.centre)
 
     def at(self, x: list[float], points: np.ndarray | None) -> Place:
         split = self._split
@@ -112,7 +116,7 @@ class FloatPiece:
             entries = self._fixed.floats(monomials)
             links = entries[:split]
             rows: Rows = FewRows(entries[split:], len(self.fixed_rows), self._lowest_row)
-            margin = min(links, default=math.inf)
+            margin = min(links) if links else math.inf
         else:
             values = self._fixed.array(monomials)
             if points is None or self._sensed is None:

@@ -96,14 +96,17 @@ class PointTable:
     ) -> np.ndarray:
         """The q_k, of shape (monomials, *batch, N)."""
         factors = factors or self._factors
-        offsets = [
-            column if anchor is None else column - x[anchor]
-            for column, anchor in zip(points.T, self.anchors, strict=True)
-        ]
         monomials = np.empty((len(factors), *batch, len(points)))
-        monomials[0] = 1.0
-        for k, (first, *others) in enumerate(factors[1:], start=1):
-            monomials[k] = math.prod((offsets[j] for j in others), start=offsets[first])
+        monomials[0], offsets = 1.0, []
+        for j, anchor in enumerate(self.anchors):
+            offsets.append(points[:, j] if anchor is None else points[:, j] - x[anchor])
+        for k in range(1, len(factors)):
+            if len(own := factors[k]) == 1:
+                monomials[k] = offsets[own[0]]
+                continue
+            line = np.multiply(offsets[own[0]], offsets[own[1]], out=monomials[k])
+            for j in own[2:]:
+                line *= offsets[j]
         return monomials
 
 

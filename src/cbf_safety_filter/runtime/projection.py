@@ -88,7 +88,7 @@ def onto_pair(
             p += a * value - cushion * abs(a * start[j])
             q += b * value - cushion * abs(b * start[j])
         determinant = aa * bb - ab * ab
-        if not determinant > 1e-3 * aa * bb:  # all but parallel, which would cost accuracy
+        if not determinant > 1e-5 * aa * bb:  # all but parallel, which would cost accuracy
             return None
         s, t = (ab * q - bb * p) / determinant, (ab * p - aa * q) / determinant
         free = [v + (s * first[j] + t * second[j]) / weights[j] for j, v in enumerate(nominal)]

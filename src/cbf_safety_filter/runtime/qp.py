@@ -36,6 +36,10 @@ def solve(
     rows: Rows, inputs: Inputs, nominal: list[float], solver: Solver, last: Sequence[int] = ()
 ) -> Answer | None:
     """The confirmed optimum, or None. `last` lists the rows that bound the previous answer."""
+    if len(last) == 1 and last[0] < rows.count and GUESSES:  # the commonest step, with least work
+        near = inputs.project(rows.row(last[0]), nominal, CUSHION)
+        if near and confirm(rows, inputs, near) == (near, CONFIRMED):
+            return near, last, _ONE_ROW
     start, first_broken = confirm(rows, inputs, nominal)
     if first_broken == CONFIRMED:
         return start, (), _NOMINAL

@@ -9,6 +9,7 @@ import graphlib
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from ..core.model import RESERVED, Model
 from ..core.polynomial import Poly
@@ -19,6 +20,20 @@ from .formulas import Number, positive
 _STAGES = (1, 4, 32)  # in which a motion is bounded; more are slower, and reach further
 _ROOM = 1.05  # by which a guess at a bound is widened, so that it can confirm itself
 _GUESSES = 12
+
+
+class Box(NamedTuple):
+    """`radii` about a state, for the names of a `Reach`. `sides` has each state's place in x."""
+
+    radii: list[float]
+    sides: list[tuple[int, float, float]]
+
+    def holds(self, x: Sequence[float], radii: Sequence[float]) -> bool:
+        """Whether all that is within those radii of x is in the box."""
+        for (i, middle, most), radius in zip(self.sides, radii, strict=False):
+            if not abs(x[i] - middle) + radius <= most:
+                return False
+        return True
 
 
 class Reach:
@@ -64,7 +79,13 @@ class Reach:
                 values[STEP + name] = moved[name]
         radii = [values[STEP + name] for name in self.names]
         self._sweep = sheet.function([*(moved[name] for name in own), *radii])
-        self._none = [0.0] * len(own)
+        self._none, self._places = [0.0] * len(own), [*map(model.states.index, own)]
+
+    def box(self, x: Sequence[float], radii: list[float], wider: float = 1.0) -> Box:
+        """About x, with the states' radii so many times as large."""
+        own = [wider * radius for radius in radii[: len(self._places)]]
+        sides = [(i, x[i], r * (1 - ROUNDING)) for i, r in zip(self._places, own, strict=True)]
+        return Box([*own, *radii[len(own) :]], sides)
 
     def __call__(
         self, x: Sequence[float], middle: list[float], swing: list[float], seconds: float

@@ -28,6 +28,8 @@ class Route(str, Enum):
     MANOEUVRE = "manoeuvre"  # with `timing`: what the certificate proves the robot can always do
     NONE = "none"  # nothing was confirmed: the input is the one nearest to zero
 
+    __hash__ = str.__hash__  # Enum's own is written in Python, and each step looks one up
+
     def __str__(self) -> str:
         return self.value
 

@@ -17,7 +17,6 @@ from functools import cached_property
 import numpy as np
 
 from . import qp
-from .bounds import Span
 from .evaluation import ROUNDING
 from .guard import Near, Window, all_clear
 from .inputs import Inputs
@@ -35,7 +34,7 @@ _TIGHT = 1024  # errors of a row within which a manoeuvre, itself rounded, must 
 
 
 class Sampled:
-    """One step in one piece. `sent` holds the earlier commands for this sample."""
+    """One step in one piece. `windows` are the guard's, for this sample."""
 
     def __init__(
         self,
@@ -43,13 +42,12 @@ class Sampled:
         points: np.ndarray | None,
         nominal: list[float],
         inputs: Inputs,
-        sent: Span | None,
+        windows: Callable[[list[float]], Window] | None,
     ) -> None:
         _, piece, _, self._rows, x = place
         self._piece, self._x, self._points = piece, x, points
         self._nominal, self._inputs = nominal, inputs
-        self._windows = windows = piece.guard.windows(x, points, sent)
-        self._window = None
+        self._windows, self._window = windows, None
         if windows:
             needed = windows is not all_clear and piece.guard.drifts
             self._window = windows(self._manoeuvre if needed else nominal)

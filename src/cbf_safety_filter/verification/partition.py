@@ -7,7 +7,6 @@ sampled loop each cell reaches past its cut, by as far as the state can drift.
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
@@ -120,7 +119,7 @@ class _Planner:
                 continue
             heights = self.region.functions([link.poly], scale=False)(self.points)[:, 0]
             reach = max(self._reach(link, i, failing) for i in own)
-            if not math.isfinite(highest := max(heights[failing].max(), reach)):
+            if not (highest := max(heights[failing].max(), reach)) < 1e100:  # the search ran off
                 return None
             level = significant(2 * highest, 2)
             near, far = (left & side for side in self._sides([level - link.poly])[:, 0])

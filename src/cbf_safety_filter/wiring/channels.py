@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .fields import Path, Unusable
@@ -26,7 +26,7 @@ class Channel:
     """
 
     depth = 32  # several publishers may share a topic, and scans are placed by past states
-    is_latched = False
+    is_latched = is_large = False  # `is_large`: its messages may have megabytes
     paths: Sequence[Path] = ()
 
     def __init__(self, role: str, topic: str, kind: str, timeout: float, stamps: bool) -> None:
@@ -44,11 +44,20 @@ class Channel:
 
     def receive(self, message: Any, now: Now, waited: float = 0.0) -> None:
         """Take a message that arrived `waited` seconds ago. What goes wrong becomes `problem`."""
+        for _ in self.receiving(message, now, waited):
+            pass
+
+    def is_slow(self, message: Any) -> bool:
+        """Whether a loop should take the message by `receiving`, and answer commands meanwhile."""
+        return False
+
+    def receiving(self, message: Any, now: Now, waited: float = 0.0) -> Iterator[None]:
+        """The same in short steps. Until the last, the channel shows what it had before."""
         try:
             sampled = self._sample_time(message, now, waited)
             if self._is_overtaken(message, sampled, now):
                 return
-            self.accept(message, sampled)
+            yield from self.accept(message, sampled) or ()
             self.sampled, self._complaint, self._aside = sampled, "", ""
         except NotForUs as error:
             self._aside = str(error)
@@ -59,8 +68,8 @@ class Channel:
             self._complaint = f"cannot be read: {error!r}"
         self.count, self._heard = self.count + 1, now.steady
 
-    def accept(self, message: Any, sampled: Now) -> None:
-        """Take over the message's data, or raise Unusable and keep what was there."""
+    def accept(self, message: Any, sampled: Now) -> Iterator[None] | None:
+        """Take over the message's data, or raise Unusable and keep what was there. It may pause."""
         raise NotImplementedError
 
     def age(self, now: Now) -> float:

@@ -178,6 +178,9 @@ TABLE = (
     Parameter("scans.NAME.mask", NUMBERS, None,
               "Drop points on the robot's body, seen from above: [x min, x max, y min, y max], or "
               "a polygon's x, y, x, y and so on."),
+    Parameter("scans.NAME.resolution", AMOUNT, None,
+              "The spacing to which a [dense cloud](lidar.md#dense-clouds) is thinned; 0 for none. "
+              "Unset: a twentieth of the robot's radius, or 0.02 for an arm."),
     Parameter("scans.NAME.no_return", one_of(*NO_RETURN), "standard",
               "What a scan without any return means: see [lidar.md](lidar.md#readings)."),
     Parameter("scans.NAME.supplementary", FLAG, False,

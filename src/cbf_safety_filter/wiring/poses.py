@@ -26,7 +26,9 @@ def matrix_of(pose: Sequence[float]) -> np.ndarray:
 
 def transformed(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Points of shape (N, 3)."""
-    return np.asarray(points @ matrix[:3, :3].T + matrix[:3, 3])
+    moved = matrix[:3, :3] @ points.T
+    moved += matrix[:3, 3:]
+    return np.asarray(moved.T)
 
 
 class PoseTrack:

@@ -1,15 +1,16 @@
-"""The points of a LaserScan or a PointCloud2, in the sensor's frame and of shape (N, 3).
+"""The points of a LaserScan or a PointCloud2, in parts of shape (N, 3).
 
 A message in which no beam says anything is from a broken sensor. `no_return` says which beams
 without a return are open space: under `standard` +inf, by REP 117; under `clear` 0 too; under
-`always_clear` NaN too; and under `blind` none. Returns that `is_own` marks as the robot's are
+`always_clear` NaN too; and under `blind` none. Returns that are the robot's own are
 dropped, and say nothing: a blinded sensor may still see its own posts.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,15 @@ from .parameters import NO_RETURN
 
 _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
-Own = Callable[[np.ndarray], np.ndarray]
+_PART = 10_000  # points: a part of a cloud takes about a fifth of a millisecond
+
+Others = Callable[[np.ndarray], np.ndarray]
+"""From points in the sensor's frame, to those that are not the robot's own, in any frame."""
 
 
-def scan_points(scan: Any, no_return: str = "standard", is_own: Own | None = None) -> np.ndarray:
+def scan_points(
+    scan: Any, no_return: str = "standard", others: Others = np.asarray
+) -> Iterator[np.ndarray]:
     """-inf is an object too close to measure, and is put at `range_min`."""
     near, far = float(scan.range_min), float(scan.range_max)
     if not (0 <= near < far and math.isfinite(scan.angle_min + scan.angle_increment)):
@@ -36,15 +42,17 @@ def scan_points(scan: Any, no_return: str = "standard", is_own: Own | None = Non
     (beams,) = np.nonzero(valid & (ranges <= far) & np.isfinite(ranges))
     angles, hits = scan.angle_min + scan.angle_increment * beams, ranges[beams]
     points = np.column_stack([hits * np.cos(angles), hits * np.sin(angles), np.zeros(len(hits))])
-    return _of_others(points, is_own, no_return, valid, ~np.isnan(ranges))
+    return _of_others([(points, valid, ~np.isnan(ranges))], others, no_return)
 
 
-def cloud_points(cloud: Any, no_return: str = "standard", is_own: Own | None = None) -> np.ndarray:
+def cloud_points(
+    cloud: Any, no_return: str = "standard", others: Others = np.asarray
+) -> Iterator[np.ndarray]:
     """Many drivers write (0, 0, 0) for no return."""
     shape = (cloud.height, cloud.width)
     if 0 in shape:
         _require_a_reading(no_return, 0, 1, 1, 1)
-        return np.empty((0, 3))
+        return iter([np.empty((0, 3))])
     fields, data = {field.name: field for field in cloud.fields}, memoryview(cloud.data)
     row_step = cloud.row_step or cloud.width * cloud.point_step
     if not 0 < cloud.width * cloud.point_step <= row_step <= data.nbytes / cloud.height:
@@ -54,25 +62,39 @@ def cloud_points(cloud: Any, no_return: str = "standard", is_own: Own | None = N
         if axis not in fields or fields[axis].datatype not in _FLOATS:
             raise Unusable(f"has no floating-point field `{axis}`")
         dtype = (">" if cloud.is_bigendian else "<") + _FLOATS[fields[axis].datatype]
-        column = np.ndarray(shape, dtype, data, fields[axis].offset, (row_step, cloud.point_step))
-        columns.append(column.ravel())
-    x, y, z = columns
-    numbers = ~(np.isnan(x) | np.isnan(y) | np.isnan(z))
-    valid = numbers & ((x != 0) | (y != 0) | (z != 0))
-    kept = valid & np.isfinite(x) & np.isfinite(y) & np.isfinite(z)
-    points = np.array([x[kept], y[kept], z[kept]], dtype=float).T
-    return _of_others(points, is_own, no_return, valid, numbers)
+        strides = row_step, cloud.point_step
+        columns.append(np.ndarray(shape, dtype, data, fields[axis].offset, strides))
+    return _of_others(_beams(columns), others, no_return)
 
 
-def _of_others(
-    points: np.ndarray, is_own: Own | None, no_return: str, valid: np.ndarray, numbers: np.ndarray
-) -> np.ndarray:
-    """`valid` and `numbers` have a truth value for each beam."""
-    others = points[~is_own(points)] if is_own else points
-    if not len(others):
-        own = len(points)
-        _require_a_reading(no_return, 0, valid.sum() - own, numbers.sum() - own, len(valid))
-    return others
+_Beams = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""The returns; and for each beam, whether it is valid, and whether it is a number."""
+
+
+def _beams(columns: list[np.ndarray]) -> Iterator[_Beams]:
+    height, width = columns[0].shape
+    rows = max(1, _PART // width)
+    for top, left in itertools.product(range(0, height, rows), range(0, width, _PART)):
+        part = np.array([c[top : top + rows, left : left + _PART] for c in columns], dtype=float)
+        part = part.reshape(3, -1)
+        size = np.abs(part).max(axis=0)  # NaN if a coordinate is
+        valid = size > 0
+        kept = valid & (size < math.inf)
+        yield (part if kept.all() else part.compress(kept, axis=1)).T, valid, size == size
+
+
+def _of_others(parts: Iterable[_Beams], others: Others, no_return: str) -> Iterator[np.ndarray]:
+    found = np.zeros(len(NO_RETURN), int)
+    for points, valid, numbers in parts:
+        yield (kept := others(points))
+        own = len(points) - len(kept)
+        found += (
+            len(kept),
+            np.count_nonzero(valid) - own,
+            np.count_nonzero(numbers) - own,
+            len(valid),
+        )
+    _require_a_reading(no_return, *found)
 
 
 def _require_a_reading(no_return: str, *found: object) -> None:

@@ -194,7 +194,7 @@ class Supervisor:
 
     def _filtered(self, x: list[float], nominal: Sequence[float] | None, now: Now) -> Decision:
         wanted = self._setpoints.stopping(self.stop, x, now.ros) if nominal is None else nominal
-        self._points = self.obstacles.points()
+        self._points = self.obstacles.near(x)
         r = self._settling.step(x, wanted, self._points, now.steady)
         u = self.stop if r.status is Status.FAULT else r.u.tolist()
         return Decision(

@@ -109,6 +109,11 @@ class Body:
         self.place(np.zeros(len(model.states)))
         self.gaps(self.screen(most, None, 1.0)[0], (0.0, 0.0, 0.0))  # so that it is compiled now
 
+    def blur(self, radius: float) -> None:
+        """From now on, keep clear of all within that radius of each point."""
+        sensed = self.tables.obstacles[-1]
+        sensed[6] = max(sensed[6], float(self._arm.margin) + radius + self._rounding)
+
     def name(self, number: int) -> str:
         parts = [part.name for part in self._arm.parts]
         others = [*parts, *(o.name for o in self._arm.obstacles), "the points"]

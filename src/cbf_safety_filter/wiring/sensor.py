@@ -1,0 +1,261 @@
+"""One sensor's points: from its own frame, through the robot's, into that of the state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..core.errors import BadInput
+from ..runtime import SafetyFilter
+from .channels import Channel, Now
+from .fields import Unusable
+from .lattice import Lattice, coarsest
+from .messages import frame_of
+from .parameters import Settings
+from .poses import PoseTrack, matrix_of, transformed
+from .scans import Others, cloud_points, scan_points
+from .state import State
+from .view import AROUND, BALL, View, outline, within
+
+_SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
+_DENSE = 5000  # points in a cloud, from which it is thinned
+_ARMS_SPACING = 0.02  # metres
+_Reading = Generator[None, None, np.ndarray]
+_FAR = 1e3  # metres; stands for no limit on a height
+
+
+class ScanChannel(Channel):
+    """`points` are those of the last good scan, however old that is.
+
+    `void` says why they are not what the guarantee needs, and `warning` what else is amiss.
+    """
+
+    depth = 1
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        state: State,
+        track: PoseTrack,
+        view: View | None,
+        shield: SafetyFilter,
+    ) -> None:
+        self._own = own = f"scans.{name}."
+        self._kind, pose = settings[own + "type"], settings[own + "pose"]
+        topic, stamps = settings[own + "topic"] or name, settings.checks_stamps(own[:-1])
+        super().__init__("scan", topic, self._kind, settings["scan_timeout"], stamps)
+        self.is_large = self._kind == "PointCloud2"
+        self._is_flat = pose is not None and len(pose) == 3
+        self._given = pose and matrix_of((*pose[:2], 0, 0, 0, pose[2]) if self._is_flat else pose)
+        low, high = settings[own + "min_height"], settings[own + "max_height"]
+        self._low = -math.inf if low is None else low
+        self._high = math.inf if high is None else high
+        if self._low >= self._high:
+            raise BadInput(f"`{own}min_height` must be below `{own}max_height`")
+        if pose and self._misses_its_plane(self._given):
+            raise BadInput(f"the heights of `scans.{name}` leave out the plane of its sensor")
+        self._mask = _polygon(settings[own + "mask"], own + "mask")
+        self._least, self._no_return = settings[own + "min_range"], settings[own + "no_return"]
+        self._is_judged = not settings[own + "supplementary"]
+        self._state, self._track, self._view, self._body = state, track, view, shield.body
+        self._size = len(shield.model.points)
+        self._spacing = _spacing(settings[own + "resolution"], own + "resolution", shield)
+        self.points, self._placement = np.empty((0, 3)), np.eye(4)
+        self._provisional, self.void, self.warning = False, "", ""
+        self._blind: tuple[object, str] = None, ""
+        self._gap = 0.0
+        self._frames: dict[str, float] = {}
+
+    def is_slow(self, message: Any) -> bool:
+        return self.is_large and message.height * message.width > _DENSE
+
+    def accept(self, message: Any, sampled: Now) -> Iterator[None]:
+        if (pose := self._track.at(sampled.ros)) is None:
+            raise Unusable("cannot be placed: there is no state near its stamp")
+        frame, placement = frame_of(message), matrix_of(pose)
+        is_provisional = sampled.ros > self._track.newest
+        mount, unknown = self._mount(frame, sampled.ros, placement)
+        if self._misses_its_plane(mount):
+            raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
+        read = scan_points if self._kind == "LaserScan" else cloud_points
+        parts = read(message, self._no_return, self._of_others(mount))
+        is_thinned = self._spacing and self.is_slow(message)
+        self.points = yield from (self._thinned if is_thinned else self._whole)(parts, placement)
+        self._placement, self._provisional = placement, is_provisional
+        if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
+            self._gap = max(gap, 0.9 * self._gap)
+        unknown = self._mixture(frame, sampled) or unknown
+        self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
+
+    def settle(self) -> None:
+        """Place a scan that came before its state again, once that state is here."""
+        if self._provisional and self.sampled.ros <= self._track.newest:
+            self._provisional = False
+            if pose := self._track.at(self.sampled.ros):
+                moved = matrix_of(pose) @ np.linalg.inv(self._placement)
+                self.points = transformed(self.points, moved)
+
+    def _of_others(self, mount: np.ndarray) -> Others:
+        if self._body and not np.isfinite(self._state.x).all():
+            raise Unusable("cannot be placed: the joints are not known yet")
+        spheres = self._body.spheres(self._state.x) if self._body else None
+
+        def others(points: np.ndarray) -> np.ndarray:
+            if self._least:
+                points = _only(np.einsum("ij,ij->i", points, points) >= self._least**2, points)
+            points = transformed(points, mount)
+            if len(self._mask):
+                points = _only(~within(self._mask, points), points)
+            return points if spheres is None else _only(~_in_a_sphere(spheres, points), points)
+
+        return others
+
+    def _placed(self, points: np.ndarray, placement: np.ndarray) -> np.ndarray:
+        heights = points[:, 2]
+        return transformed(
+            _only((heights >= self._low) & (heights <= self._high), points), placement
+        )
+
+    def _whole(self, parts: Iterator[np.ndarray], placement: np.ndarray) -> _Reading:
+        found = [np.empty((0, 3))]
+        for part in parts:
+            found.append(self._placed(part, placement))
+            yield
+        return np.concatenate(found)
+
+    def _thinned(self, parts: Iterator[np.ndarray], placement: np.ndarray) -> _Reading:
+        """An arm's margin is widened by how far a point is moved. For other robots, see `lattice`."""
+        lattice = Lattice(self._spacing, placement[: self._size, 3].tolist())
+        for part in parts:
+            lattice.add(self._placed(part, placement)[:, : self._size])
+            yield
+        if self._body:
+            self._body.blur(self._spacing * math.sqrt(3) / 2)
+            return lattice.nearest()
+        points = yield from lattice.cover()
+        return np.column_stack([points, np.full((len(points), 3 - self._size), placement[2, 3])])
+
+    def _mixture(self, frame: str, sampled: Now) -> str:
+        """Each scan replaces the last, so two sensors on one topic would hide each other's."""
+        recent = {f: t for f, t in self._frames.items() if sampled.steady - t <= self.timeout}
+        self._frames = recent | {frame: sampled.steady}
+        if len(self._frames) == 1:
+            return ""
+        frames = " and ".join(f"`{name}`" for name in sorted(self._frames))
+        return f"{self} comes from {frames}: give each sensor a topic of its own, under `scans`"
+
+    def _mount(self, frame: str, time: float, pose: np.ndarray) -> tuple[np.ndarray, str]:
+        """Where the message's frame is on the robot; and why that is only a guess, if it is."""
+        base, world = self._state.frames
+        known = self._state.transforms.between(base, frame or base, time)
+        if frame and frame == world != base:
+            known = np.linalg.inv(pose)
+        if self._given is not None:
+            self.warning = self._disagreement(known, frame) if frame else ""
+            return self._given, ""
+        if known is not None:
+            return known, ""
+        return np.eye(4), (
+            f"the mount of {self} is unknown: TF does not link `{frame}` to `{base}`, and "
+            f"`{self._own}pose` is not set"
+        )
+
+    def _disagreement(self, known: np.ndarray | None, frame: str) -> str:
+        if known is None:
+            return ""
+        shift = float(np.linalg.norm((known - self._given)[: 3 - self._is_flat, 3]))
+        turn = math.acos(min(max((np.sum(known[:3, :3] * self._given[:3, :3]) - 1) / 2, -1), 1))
+        if shift <= _SAME_PLACE and turn <= _SAME_TURN:
+            return ""
+        return (
+            f"`{self._own}pose` is used, but TF has `{frame}` {shift:.2f} m and "
+            f"{math.degrees(turn):.0f} degrees from it"
+        )
+
+    def _misses_its_plane(self, mount: np.ndarray) -> bool:
+        return self._kind == "LaserScan" and not self._low <= mount[2, 3] <= self._high
+
+    def _shortfall(self, message: Any, mount: np.ndarray) -> str:
+        if self._view is None:
+            return ""
+        near, far, angles = self._least, math.inf, AROUND
+        if self._kind == "LaserScan":
+            near, far = max(near, message.range_min), message.range_max
+            last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
+            angles = np.linspace(message.angle_min, last, len(AROUND))
+        key = near, angles[0], angles[-1], mount.round(2).tobytes()
+        if key != self._blind[0] and (pose := self._track.at(self._track.newest)):
+            x = np.nan_to_num(self._state.x).tolist()
+            self._blind = key, self._blind_zone(x, matrix_of(pose), mount, near, angles)
+        if self._blind[1] or far == math.inf:
+            return self._blind[1]
+        needed = self._view.least_range(math.hypot(*mount[:2, 3]), self._gap)
+        if far >= needed:
+            return ""
+        need = f"{needed:.3g} m" if needed < math.inf else "more: limit the speed under `safe`"
+        return f"{self} has a `range_max` of {far:.3g} m, and the certificate needs {need}"
+
+    def _blind_zone(
+        self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray
+    ) -> str:
+        assert self._view
+        if self._kind == "LaserScan":
+            ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
+            blind = transformed(near * ring, mount)
+        else:
+            blind = near * BALL + mount[:3, 3]
+        if near and self._view.allows(x, transformed(blind, pose)):
+            return (
+                f"{self} is blind within {near:.3g} m (its `range_min`, or `min_range`), and the "
+                "certificate lets obstacles come nearer than that"
+            )
+        heights = np.clip([self._low, 0, self._high], -_FAR, _FAR) * (self._view.size == 3)
+        edge = np.array([(*corner, z) for corner in outline(self._mask) for z in heights])
+        if len(edge) and self._view.allows(x, transformed(edge, pose)):
+            return f"`{self._own}mask` hides places where the certificate lets obstacles be"
+        return ""
+
+
+def _only(wanted: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """It keeps each coordinate in one run of memory, which makes what follows quicker."""
+    return points if wanted.all() else points.T.compress(wanted, axis=1).T
+
+
+def _in_a_sphere(spheres: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Nothing but an arm itself can be within its cover."""
+    centres, radii = spheres[:, :3], spheres[:, 3]
+    low, high = centres.min(axis=0) - radii.max(), centres.max(axis=0) + radii.max()
+    (near,) = ((points >= low) & (points <= high)).all(axis=1).nonzero()
+    found, tree = np.zeros(len(points), bool), cKDTree(points[near], balanced_tree=False)
+    for numbers in tree.query_ball_point(centres, radii) if len(near) else ():
+        found[near[numbers]] = True
+    return found
+
+
+def _spacing(given: float | None, where: str, shield: SafetyFilter) -> float:
+    """Of the lattice for a dense cloud; 0 for none."""
+    if shield.body:
+        return _ARMS_SPACING if given is None else given
+    most = coarsest(shield.certificate)
+    if given and given > most * (1 + 1e-6):
+        why = (
+            f"at most {most:.3g}" if most else "0, as it does not keep points out of a round shape"
+        )
+        raise BadInput(f"for this certificate, `{where}` must be {why}")
+    return most / 2 if given is None else min(given, most)
+
+
+def _polygon(numbers: Sequence[float] | None, where: str) -> np.ndarray:
+    if numbers is None:
+        return np.empty((0, 2))
+    if len(numbers) == 4 and numbers[0] < numbers[1] and numbers[2] < numbers[3]:
+        back, front, right, left = numbers
+        return np.array([(back, right), (front, right), (front, left), (back, left)])
+    if len(numbers) < 6 or len(numbers) % 2:
+        raise BadInput(f"`{where}` must be [x min, x max, y min, y max], or three or more x, y")
+    return np.reshape(numbers, (-1, 2))
