@@ -4,6 +4,8 @@ import math
 import struct
 from types import SimpleNamespace as Fields
 
+import numpy as np
+
 from cbf_safety_filter import SafetyFilter, examples
 from cbf_safety_filter.wiring import Now, Settings, Supervisor, parameter_file
 
@@ -57,6 +59,15 @@ def cloud(rows, order="<"):
         point_step=20,
         row_step=20 * len(rows[0]) + 3,
         data=data,
+    )
+
+
+def dense_cloud(points):
+    table = np.column_stack([points, np.zeros((len(points), 3 - points.shape[1]))]).astype("<f8")
+    fields = [Fields(name=name, offset=8 * i, datatype=8) for i, name in enumerate("xyz")]
+    layout = {"is_bigendian": False, "point_step": 24, "row_step": 0}
+    return Fields(
+        header=header(0), height=1, width=len(table), fields=fields, data=table.tobytes(), **layout
     )
 
 

@@ -2,6 +2,8 @@
 
 import json
 import os
+import pty
+import re
 import subprocess
 import sys
 
@@ -134,3 +136,14 @@ def test_two_processes_give_the_same_file_and_only_json_on_an_ascii_terminal(tmp
         )
         assert not options or json.loads(done.stdout)["verdict"] == "proved"
     assert (tmp_path / "0.json").read_bytes() == (tmp_path / "1.json").read_bytes()
+
+
+def test_a_terminal_shows_the_time_the_best_set_and_the_stage_on_one_line(tmp_path):
+    problem = write(tmp_path, cart() + "\nsynthesis: {degree: 4}\n")
+    screen, terminal = pty.openpty()
+    command = [sys.executable, "-m", "cbf_safety_filter", "synthesize", problem]
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=terminal, timeout=120)
+    shown = os.read(screen, 1 << 16).decode()
+    os.close(screen), os.close(terminal)
+    assert done.stdout.startswith(b"proved") and "\n" not in shown and shown.endswith("\r\033[K")
+    assert re.search(r"\[ *\d+\.\d s\] best so far: volume [\d.]+ \| growth", shown)

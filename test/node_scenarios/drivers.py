@@ -1,15 +1,17 @@
 """The habits of real drivers: TF, other message types, Nav2's bring-up and `twist_mux`."""
 
+import array
 import importlib
 import math
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from lifecycle_msgs.msg import Transition
 from message_packages import provide
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Imu, JointState, LaserScan
+from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2, PointField
 from std_msgs.msg import Float64, Float64MultiArray
 
 from cbf_safety_filter import examples
@@ -209,3 +211,21 @@ def it_falls_silent_for_twist_mux(probe, node):
     base.commands.clear()
     probe.watch(0.3)
     assert not base.commands
+
+
+_CAMERA = {"scans.depth.type": "PointCloud2", "scans.depth.pose": [0.0, 0.0, 0.0]}
+
+
+@scenario(certified("turtlebot3", **_CAMERA, scan_timeout=5.0, watch_model=False))
+def a_cloud_of_five_megabytes_gets_through_and_stops_the_robot(probe, node):
+    """Best effort would lose nearly every one, with the default buffers of DDS."""
+    wall = np.random.default_rng(0).uniform([0.33, -1, 0, 0], [0.34, 1, 1, 0], (480 * 640, 4))
+    fields = [PointField(name=n, offset=4 * i, datatype=7, count=1) for i, n in enumerate("xyz")]
+    cloud = PointCloud2(height=480, width=640, point_step=16, row_step=16 * 640, fields=fields)
+    cloud.data = array.array("B", wall.astype("<f4").tobytes())
+    camera = probe.node.create_publisher(PointCloud2, "depth", 1)
+    probe.node.create_timer(0.2, lambda: camera.publish(cloud))
+    probe.feed("state", Float64MultiArray, numbers(0, 0, 0))
+    probe.feed("cmd_nominal", Float64MultiArray, numbers(0.2, 0))
+    speeds = probe.record("cmd_safe", Float64MultiArray, lambda message: message.data[0])
+    probe.coming(speeds, lambda v: 0 < v < 0.05, "a crawl")

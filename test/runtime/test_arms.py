@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from arms import HIGH, LOW, PROBLEM, SPEEDS, Judge, written
 from commands import cbf
-from plain_messages import Bench, Fields, header, numbers, scan
+from plain_messages import Bench, Fields, dense_cloud, header, numbers, scan
 
 from cbf_safety_filter import InvalidCertificate, SafetyFilter, examples, synthesize
 from cbf_safety_filter.core import still
@@ -157,6 +157,20 @@ def test_the_node_reads_its_joints_by_name_and_does_not_fear_its_own_body(shield
     decision = bench.send("scan", scan(100, [0.2, 2.0]))
     assert decision.x == [0, 0, 0.01, 0] and guaranteed(decision)
     assert len(bench.supervisor.obstacles.points()) == 1
+
+
+def test_a_dense_cloud_is_thinned_and_the_margin_pays_for_that(shield):
+    values = {"scans.depth.type": "PointCloud2", "scans.depth.pose": [0, 0, 0]}
+    bench, x = Bench(SafetyFilter(shield.certificate), values), [0, 0, 0.01, 0]
+    spheres, random = shield.body.spheres(x), np.random.default_rng(0)
+    for _ in range(5):
+        beside = spheres[-1, :3] + (spheres[-1, 3] + random.uniform(0.04, 0.06)) * np.eye(3)[1]
+        points = beside + random.uniform(-0.01, 0.01, (20_000, 3))
+        bench.send("state", numbers(*x), after=0.01)
+        margin = bench.send("depth", dense_cloud(points)).margin
+        assert len(bench.supervisor.obstacles.points()) <= 8
+        assert shield.margin(x, points) - 0.035 < margin <= shield.margin(x, points)
+        assert shield.margin(x, points) < shield.margin(x)
 
 
 def test_the_commands_work_without_the_urdf(folder, tmp_path, monkeypatch):

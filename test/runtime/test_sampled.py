@@ -11,6 +11,7 @@ from hostile_plants import PLANTS
 
 LATE_POINT = PROBLEMS / "promises/late_point.yaml"
 each_format = pytest.mark.parametrize("version", [1, 2])
+from cbf_safety_filter import SafetyFilter, verify
 
 
 def promise(name, version):
@@ -108,3 +109,26 @@ def test_a_base_that_has_driven_into_a_narrowing_gap_can_leave_it(name):
         stuck = driven(np.array([-0.3, 0, 0]), [0.2, turn], points, 14)
         ways = ([-0.2, w] for w in (0, -turn))
         assert max(np.abs(driven(stuck, way, points, 3) - stuck)[:2].max() for way in ways) > 0.05
+
+
+def test_no_sphere_of_many_is_overlooked_on_a_long_and_late_drive(tmp_path):
+    """The rows alone, with this gain, would let it cut into them."""
+    centres = np.array(list(itertools.product(np.arange(4) * 1.3 + 0.9, repeat=3)))[::2].round(1)
+    barriers = [f"(x - {a})^2 + (y - {b})^2 + (z - {c})^2 - 0.25" for a, b, c in centres]
+    (path := tmp_path / "spheres.yaml").write_text(
+        "states: [x, y, z]\ninputs: {a: [-1, 1], b: [-1, 1], c: [-1, 1]}\n"
+        "dynamics: {x: a, y: b, z: c}\ntiming: {period: 0.05, latency: 0.02}\n"
+        f"safe: {[f'{b} >= 0' for b in barriers]}\n"
+        f"barriers: {[{'b': b, 'gains': [200]} for b in barriers]}"
+    )
+    shield, random = SafetyFilter(verify(path).certificate), np.random.default_rng(0)
+    x, u, gaps = np.zeros(3), np.zeros(3), []
+    for step in range(1500):
+        if step % 50 == 0:
+            target = random.choice(centres) + random.normal(0, 0.1, 3)
+        sent = shield.step(x, (target - x) / np.abs(target - x).max()).u
+        for command in (u, u, sent, sent, sent):
+            x = x + 0.01 * command
+            gaps.append(np.linalg.norm(centres - x, axis=1).min() - 0.5)
+        u = sent
+    assert 0 < min(gaps) < 0.06

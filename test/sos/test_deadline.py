@@ -1,6 +1,7 @@
 """A deadline that is enforced ends work that never asks for the time."""
 
 import signal
+import time
 
 import pytest
 
@@ -14,3 +15,13 @@ def test_an_endless_loop_is_ended_and_the_alarm_is_put_back():
             pass
     assert signal.getsignal(signal.SIGALRM) == before
     assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
+
+
+def test_a_budget_of_work_is_not_spent_by_waiting_for_the_processor():
+    deadline = Deadline.of_work(0.1)
+    with deadline.enforced():
+        time.sleep(0.25)
+    assert not deadline.passed
+    with pytest.raises(OutOfTime), deadline.enforced():
+        for _ in range(10**10):
+            pass

@@ -10,6 +10,8 @@ import pytest
 import sympy
 from symbolic import symbolic
 
+from cbf_safety_filter.core import trigonometry
+from cbf_safety_filter.core.interval import Interval
 from cbf_safety_filter.core.polynomial import Poly
 from cbf_safety_filter.core.proof import Obligation, Proof, confirms
 from cbf_safety_filter.sos import prover, solvers
@@ -120,3 +122,15 @@ def test_symmetry_splits_a_gram_matrix_and_pruning_drops_what_cannot_appear():
     assert sorted(block.size for block in System(program).blocks) == [1, 1, 1, 1, 1, 1, 4]
     kept = {m for block in pruned(program).blocks for m in block.basis}
     assert kept == {m for p in (Poly.of(1), x, y, z, x * x) for m in p.terms}
+
+
+@pytest.mark.parametrize("bound, is_true", [("0.85", True), ("0.84", False)])
+def test_a_steep_claim_with_a_sine_is_proved_at_the_edges_of_its_band(bound, is_true):
+    """The greatest value is sin(1) = 0.8415."""
+    span = Interval(Fraction(-1), Fraction(1))
+    target = Fraction(bound) - x**7 * Poly.variable(trigonometry.sine("x"))
+    obligation = claim(target, 1 - x * x, *trigonometry.facts_on_span("x", span))
+    scope = Scope({"x": span}, ("x",), {"x": span})
+    found = prover.prove(obligation, scope, Deadline.after(60), range(1))
+    assert isinstance(found, Proof) == is_true
+    assert not is_true or (len(found.lemmas) == 2 and confirms(found, obligation))

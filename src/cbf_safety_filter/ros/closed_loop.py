@@ -1,4 +1,4 @@
-"""Run the node and the simulated plant as two processes, in a ROS graph of their own."""
+"""Run the node and a simulation as two processes, in a ROS graph of their own."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -38,31 +39,45 @@ def closed_loop(
     duration: float,
 ) -> np.ndarray:
     """The plant's states under a constant nominal command, of shape (steps + 1, n)."""
+    node = command("main", certificate=str(certificate), watch_model=False)
+    run = {"start": start, "nominal": nominal, "period": period, "duration": duration}
+    plant = partial(command, "plant", certificate=str(certificate), **run)
+    return _recorded(node, plant, lambda rows: len(rows) > round(duration / period))[:, 1:]
+
+
+def driven_in_a_room(parameters: Path, overrides: Mapping[str, Any], **room: Any) -> np.ndarray:
+    """The record of `simulated_room` under a `script`, with a node that reads those parameters."""
+    node = command("main", **overrides)
+    node[4:4] = "--params-file", str(parameters)
+    seconds = sum(room["script"][::3])
+    return _recorded(node, partial(command, "room", **room), lambda rows: rows[-1, 0] >= seconds)
+
+
+def _recorded(
+    node: list[str], simulation: Callable[..., list[str]], is_whole: Callable[[np.ndarray], bool]
+) -> np.ndarray:
+    """`simulation(record=)` gives the command that writes a CSV file, and then ends."""
     with contextlib.ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         log = stack.enter_context(open(scratch / "log", "w"))
         environment = {**os.environ, **stack.enter_context(private_domain())}
         environment["ROS_LOG_DIR"] = str(scratch)
-        record = scratch / "states.csv"
-        run = {"start": start, "nominal": nominal, "period": period, "duration": duration}
-        node, plant = (
+        record = scratch / "record.csv"
+        shield, plant = (
             stack.enter_context(_running(words, environment, log))
-            for words in (
-                command("main", certificate=str(certificate), watch_model=False),
-                command("plant", certificate=str(certificate), record=str(record), **run),
-            )
+            for words in (node, simulation(record=str(record)))
         )
         for _ in range(int(_PATIENCE / 0.2)):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 plant.wait(0.2)
-            if plant.poll() is not None or node.poll() is not None:
+            if plant.poll() is not None or shield.poll() is not None:
                 break
         if plant.poll() == 0:
-            states = np.loadtxt(record, delimiter=",", skiprows=1, ndmin=2)[:, 1:]
-            if len(states) > round(duration / period):
-                return states
+            rows = np.loadtxt(record, delimiter=",", skiprows=1, ndmin=2)
+            if len(rows) and is_whole(rows):
+                return rows
         printed = (scratch / "log").read_text(errors="replace")
-        raise LoopFailed(f"the node and the plant did not finish their run:\n{printed}")
+        raise LoopFailed(f"the node and the simulation did not finish their run:\n{printed}")
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import rclpy
 from geometry_msgs.msg import Point, TransformStamped
 from nav_msgs.msg import Odometry
@@ -21,18 +22,32 @@ from std_msgs.msg import ColorRGBA, Float64, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ..core.errors import BadInput
-from ..simulation.robots import MAKES, Robot
+from ..simulation.robots import MAKES, Robot, Script
 from ..simulation.room import Room, door_room, random_room
 from ..wiring import transforms
 from ..wiring.fields import message_class
 from ..wiring.messages import full_type
-from ..wiring.parameters import AMOUNT, NUMBER, POSITIVE, Kind, Parameter, one_of, so_many_numbers
+from ..wiring.parameters import (
+    AMOUNT,
+    NUMBER,
+    NUMBERS,
+    POSITIVE,
+    TEXT,
+    Kind,
+    Parameter,
+    one_of,
+    so_many_numbers,
+)
 from . import parameters
 from .inbox import best_effort
 from .process import StopRequest
 
 _ROOM = Kind(
     "`door` or a seed", lambda v: v if v == "door" or (type(v) is int and v >= 0) else None
+)
+_SCRIPT = Kind(
+    "a list of seconds, a speed and a turn, again and again",
+    lambda v: found if (found := NUMBERS.convert(v)) and len(found) % 3 == 0 else None,
 )
 TABLE = (
     Parameter("robot", one_of(*MAKES), "turtlebot3", "Its size, drive, rates and lidar."),
@@ -44,7 +59,10 @@ TABLE = (
     Parameter("jitter", AMOUNT, 0.2, "By what share of its period a message may be late."),
     Parameter("noise", AMOUNT, 0.01, "Of a range, in metres, and of a speed, as a share of it."),
     Parameter("command_timeout", POSITIVE, None, "Seconds. Unset: the last command holds."),
+    Parameter("script", _SCRIPT, None, "A driver's nominal commands. The room ends with them."),
+    Parameter("record", TEXT, None, "A CSV file for the drive under `script`."),
 )
+_COLUMNS = "time,x,y,heading,asked,speed"
 _CARS_ROOM = 5.0  # times the size of a base's
 
 
@@ -72,6 +90,12 @@ class RoomNode(Node):
             ("drive", "AckermannDriveStamped") if make.wheelbase else ("cmd_vel", "TwistStamped")
         )
         self.create_subscription(message_class(full_type(kind)), topic, self._obey, best_effort())
+        self._script = settings["script"] and Script(settings["script"])
+        if self._script:
+            self._asked = message_class(full_type(kind))()
+            self._nominal = self.create_publisher(type(self._asked), f"{topic}_nominal", 1)
+        self._rows: list[list[float]] = []
+        self._set_off = math.inf  # when a command first told it to move
         with contextlib.suppress(BadInput):  # without tf2_msgs, the filter needs a `pose`
             self._send_mount(message_class(transforms.TYPE))
 
@@ -82,6 +106,8 @@ class RoomNode(Node):
         ticks = dict.fromkeys(periods, time.monotonic())
         due = dict(ticks)
         while not stop_request:
+            if self._rows and self._rows[-1][0] >= self._script.seconds:
+                break
             send = min(due, key=due.__getitem__)
             if (wait := due[send] - time.monotonic()) > 0:
                 executor.spin_once(timeout_sec=wait)
@@ -89,6 +115,20 @@ class RoomNode(Node):
             send()
             ticks[send] = max(ticks[send] + periods[send], time.monotonic())
             due[send] = ticks[send] + jitter.uniform(0, self._settings["jitter"]) * periods[send]
+        if self._script and self._settings["record"]:
+            np.savetxt(self._settings["record"], self._rows, delimiter=",", header=_COLUMNS)
+
+    def _drive(self, script: Script) -> None:
+        """The script's clock waits for the filter to come up."""
+        elapsed = max(self._moved_at - self._set_off, 0.0)
+        asked, message = script(elapsed), self._asked
+        if self._robot.make.wheelbase:
+            message.drive.speed, message.drive.steering_angle = asked
+        else:
+            message.twist.linear.x, message.twist.angular.z = asked
+        self._nominal.publish(message)
+        if elapsed:
+            self._rows.append(self._robot.row(elapsed, asked))
 
     def _move(self, frame: str = "") -> Header:
         """Follow the held command up to now. While this process stalls, so does the robot."""
@@ -109,6 +149,8 @@ class RoomNode(Node):
         else:
             self._robot.command = [message.twist.linear.x, message.twist.angular.z]
         self._commanded_at = self._moved_at
+        if any(self._robot.command):
+            self._set_off = min(self._set_off, self._moved_at)
 
     def _send_mount(self, kind: Any) -> None:
         mount = TransformStamped(child_frame_id=self._frames + "base_scan")
@@ -126,6 +168,8 @@ class RoomNode(Node):
         twist.linear.x, twist.angular.z = self._robot.speeds()
         self._odometry.publish(message)
         self._clearance.publish(Float64(data=self._robot.clearance))
+        if self._script:
+            self._drive(self._script)
 
     def _send_scan(self) -> None:
         robot, header = self._robot, self._move(self._frames + "base_scan")

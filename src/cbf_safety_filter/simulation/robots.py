@@ -6,6 +6,7 @@ None has a command timeout: each goes on with its last command for ever.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +43,18 @@ MAKES = {
 }
 
 
+class Script:
+    """A driver's commands, from a list of: seconds, a speed, a turn; seconds, and so on."""
+
+    def __init__(self, numbers: Sequence[float]) -> None:
+        self._stages = np.reshape(numbers, (-1, 3))
+        self._ends = self._stages[:, 0].cumsum()
+        self.seconds = float(self._ends[-1])
+
+    def __call__(self, time: float) -> list[float]:
+        return list(self._stages[self._ends[:-1].searchsorted(time, side="right"), 1:].tolist())
+
+
 class Robot:
     """`pose` is [x, y, heading], and `drive` what has become of the `command` so far."""
 
@@ -60,6 +73,10 @@ class Robot:
     def clearance(self) -> float:
         """To the nearest wall, from the axle, or from between those of a car."""
         return self.room.clearance(self._ahead(0.52 * self.make.wheelbase))
+
+    def row(self, time: float, asked: Sequence[float]) -> list[float]:
+        """For a record: the time, the pose, the speed that was asked for, and the speed."""
+        return [time, *self.pose, asked[0], self.drive[0]]
 
     def move(self, seconds: float) -> None:
         count = math.ceil(seconds / _STEP)

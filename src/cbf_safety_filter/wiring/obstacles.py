@@ -23,6 +23,9 @@ class Obstacles:
     def __init__(self, settings: Settings, shield: SafetyFilter, state: State) -> None:
         names, self._size = settings.groups("scans"), len(shield.model.points)
         self.channels: list[ScanChannel] = []
+        self._horizon, self._parts = shield.horizon(), list[np.ndarray]()
+        self._all = np.empty((0, self._size))
+        self._near: tuple[list[float], np.ndarray] | None = None  # a state, and the points for it
         if not self._size:
             if names or settings.under("base"):
                 raise BadInput(
@@ -36,9 +39,6 @@ class Obstacles:
         self.channels = [
             ScanChannel(n, settings, state, track, view, shield) for n in names or ["scan"]
         ]
-        self._horizon, self._parts = shield.horizon(), list[np.ndarray]()
-        self._all = np.empty((0, self._size))
-        self._near: tuple[list[float], np.ndarray] | None = None  # a state, and the points for it
         if view and any(channel.message_type.endswith("LaserScan") for channel in self.channels):
             _ = view.sight  # now, and not in the loop
 
