@@ -10,7 +10,7 @@ EXTRAS := dev$(if $(ROS_DISTRO),,$(ROS_EXTRA))
 
 unexport PYTHONDONTWRITEBYTECODE  # or each process would compile scipy anew
 
-.PHONY: setup demo test lint bench certificates
+.PHONY: setup demo test test-long lint bench certificates
 
 setup: $(VENV)/.installed
 
@@ -31,10 +31,16 @@ demo: setup
 
 # A sourced ROS brings pytest plugins that a newer pytest refuses. `colcon test` runs launch_tests.
 # Without the message packages, the tests that need them skip; in CI that is a failure.
-test: setup
-	$(BIN)/python test/message_packages.py $(if $(CI),,|| true)
+pytest = $(BIN)/python test/message_packages.py $(if $(CI),,|| true); \
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest \
-		-p xdist -n $(WORKERS) $(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
+	-p xdist -n $(WORKERS) --dist worksteal -m '$(1)' \
+	$(if $(ROS_DISTRO),--ignore test/launch_tests) $(PYTEST_ARGS)
+
+test: setup
+	set -e; $(call pytest,not long)
+
+test-long: setup
+	set -e; $(call pytest,long)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -4,6 +4,7 @@ import tempfile
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import clarabel
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from cbf_safety_filter import SafetyFilter, verify
 from cbf_safety_filter.core import barrier, certificate_file
-from cbf_safety_filter.core.checker import claims_of
+from cbf_safety_filter.core.checker import check, claims_of
 
 CONFIG = Path(__file__).parents[1] / "config"
 FIXTURES = Path(__file__).parent / "core"
@@ -39,12 +40,24 @@ def certificate(problem):
     return outcome.certificate
 
 
+@cache
+def obligations(problem):
+    """How many the checker confirms. That takes seconds, so it is done once in each process."""
+    return check(certificate(problem))
+
+
 def proved(problem, **options):
-    return SafetyFilter(certificate(problem), **options)
+    with mock.patch("cbf_safety_filter.runtime.filter.check", lambda _: obligations(problem)):
+        return SafetyFilter(certificate(problem), **options)
 
 
 def shipped(name, **options):
-    return SafetyFilter.load(CONFIG / f"{name}.cert.json", **options)
+    return proved(next(CONFIG.rglob(f"{name}.cert.json")), **options)
+
+
+def least_rates(bounds, u):
+    """What the `Limits` of a robot that stands promise of their rates."""
+    return bounds.slopes @ u - bounds.errors @ np.abs(u)
 
 
 def limits(model):

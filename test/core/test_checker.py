@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from filtering import FIXTURES, certificate
+from filtering import FIXTURES, certificate, obligations
 from problem_files import cart
 
 from cbf_safety_filter import BadInput, InvalidCertificate
@@ -133,7 +133,7 @@ CHANGES = {
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_check_fails_after_a_change_to(change):
     problem, changed = CHANGES[change]
-    assert check(certificate(problem)) > 0
+    assert obligations(problem) > 0
     with pytest.raises(InvalidCertificate):
         check(changed(certificate(problem)))
 

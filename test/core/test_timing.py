@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from filtering import FIXTURES, certificate
+from filtering import FIXTURES, certificate, obligations
 
 from cbf_safety_filter import InvalidCertificate
 from cbf_safety_filter.core import decoding
@@ -137,7 +137,7 @@ CHANGES = {
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_check_fails_for(change):
     file, changed = CHANGES[change]
-    assert check(certificate(file)) > 0
+    assert obligations(file) > 0
     with pytest.raises(InvalidCertificate):
         check(changed(certificate(file)))
 

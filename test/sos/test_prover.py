@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import cvxpy
@@ -16,6 +17,7 @@ from cbf_safety_filter.core.polynomial import Poly
 from cbf_safety_filter.core.proof import Obligation, Proof, confirms
 from cbf_safety_filter.sos import prover, solvers
 from cbf_safety_filter.sos.assembly import System, pruned
+from cbf_safety_filter.sos.banding import by_banding
 from cbf_safety_filter.sos.cones import Grading, require
 from cbf_safety_filter.sos.deadline import Deadline
 from cbf_safety_filter.sos.program import Affine, Program
@@ -131,6 +133,10 @@ def test_a_steep_claim_with_a_sine_is_proved_at_the_edges_of_its_band(bound, is_
     target = Fraction(bound) - x**7 * Poly.variable(trigonometry.sine("x"))
     obligation = claim(target, 1 - x * x, *trigonometry.facts_on_span("x", span))
     scope = Scope({"x": span}, ("x",), {"x": span})
-    found = prover.prove(obligation, scope, Deadline.after(60), range(1))
-    assert isinstance(found, Proof) == is_true
-    assert not is_true or (len(found.lemmas) == 2 and confirms(found, obligation))
+
+    def at_an_edge(edge, _):
+        found = prove(replace(edge, inequalities=edge.inequalities[:1]), efforts=1)
+        return found if isinstance(found, Proof) else None
+
+    proofs = list(by_banding(obligation, scope, at_an_edge))
+    assert [confirms(proof, obligation) for proof in proofs] == [True] * is_true
