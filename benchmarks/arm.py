@@ -170,7 +170,7 @@ def cbfpy_step(shield):
             return jnp.concatenate([pairs, fixed, slopes @ z + levels, tops])
 
         def alpha(self, h):
-            return shield._still.gain * h
+            return shield._engine.still.gain * h
 
     peer = CBF.from_config(Arm(n=n, m=n, u_min=-t.most, u_max=t.most))
     return lambda x, nominal: np.asarray(peer.safety_filter(x, nominal))

@@ -5,8 +5,9 @@ import struct
 from types import SimpleNamespace as Fields
 
 import numpy as np
+from filtering import shipped
 
-from cbf_safety_filter import SafetyFilter, examples
+from cbf_safety_filter import examples
 from cbf_safety_filter.wiring import Now, Settings, Supervisor, parameter_file
 
 
@@ -86,8 +87,7 @@ class Bench:
         given = parameter_file.read(examples.path(f"{example}.params.yaml")) if file else {}
         settings = Settings({**given, **dict(values)})
         if isinstance(example, str):
-            path = examples.path(f"{example}.cert.json")
-            example = shield or SafetyFilter.load(path, **settings.filter_options())
+            example = shield or shipped(example, **settings.filter_options())
         self.supervisor = Supervisor(example, settings)
         self.time, self.clock_offset = 100.0, 0.0
 

@@ -89,7 +89,7 @@ def test_what_a_page_names_exists(page):
         *(name for name in extras if name and f'"{name}"' not in setup),
         *(
             name
-            for name in re.findall(r"(?m)(?:^|`)make (\w+)", text)
+            for name in re.findall(r"(?m)(?:^|`)make ([\w-]+)", text)
             if f"\n{name}:" not in makefile
         ),
     ]

@@ -1,12 +1,18 @@
-"""Polynomials as they were written. Standard library only."""
+"""Names and polynomials as they were written. Standard library only."""
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 
 from .core.errors import BadInput
 from .core.model import Model
 from .core.polynomial import Poly
+
+
+def plain(name: str) -> str:
+    """A name from a URDF, as one that expressions can use."""
+    return re.sub(r"\W|^(?=\d)", "_", name)
 
 
 class Names:

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 
+from . import motion
 from .core.certificate import (
     Brake,
     Certificate,
@@ -77,7 +78,7 @@ def _kinds(model: Model, piece: Piece) -> Iterator[str]:
     steady = {name: u for given in inputs for name, u in given.items()}
     moved = model.drivers(barrier.b for barrier in piece.barriers)
     rates = {x: f.substitute(steady) for x, f in model.dynamics.items() if x in moved}
-    carried = [f for f in model.dynamics.values() if not f.mentions(model.inputs)]
+    carried = motion.carried(model)
     at_a_limit = any(
         not u.degree and u.constant in (model.inputs[name].low, model.inputs[name].high)
         for given in inputs

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from arms import HIGH, LOW, PROBLEM, SPEEDS, Judge, written
 from commands import cbf
+from filtering import least_rates
 from plain_messages import Bench, Fields, dense_cloud, header, numbers, scan
 
 from cbf_safety_filter import InvalidCertificate, SafetyFilter, examples, synthesize
@@ -55,12 +56,16 @@ def test_the_checker_and_the_filter_agree_on_poses(shield):
 
 def test_the_guards_bounds_hold_wherever_the_arm_can_be_within_a_window(shield):
     """Each gap, after any command in flight and then any other, is above the guard's bound."""
-    random, robot, loop, tested = np.random.default_rng(2), shield._still, shield.loop, 0
+    random, robot, loop, tested = np.random.default_rng(2), shield._engine.still, shield.loop, 0
     for x in random.uniform(LOW, HIGH, (300, 4)):
         early, u = SPEEDS * random.choice([-1, 1], (2, 4))
         sample = robot.at(x, NOTHING, 100 * loop.age)
         limits = robot.body.gaps(sample.gaps, (0.0, 0.0, 0.0)).limits
-        lowest = limits.values + loop.latency * limits.rates(early) + loop.period * limits.rates(u)
+        lowest = (
+            limits.values
+            + loop.latency * least_rates(limits, early)
+            + loop.period * least_rates(limits, u)
+        )
         robot.body.place(x + loop.latency * early + loop.period * u)
         if limits.values.min() > 0:
             assert robot.body.screen(u * 0, NOTHING, 1.0)[1] >= lowest.min() - 1e-9
@@ -168,8 +173,8 @@ def test_a_dense_cloud_is_thinned_and_the_margin_pays_for_that(shield):
         points = beside + random.uniform(-0.01, 0.01, (20_000, 3))
         bench.send("state", numbers(*x), after=0.01)
         margin = bench.send("depth", dense_cloud(points)).margin
-        assert len(bench.supervisor.obstacles.points()) <= 8
-        assert shield.margin(x, points) - 0.035 < margin <= shield.margin(x, points)
+        assert len(bench.supervisor.obstacles.points()) <= 27
+        assert shield.margin(x, points) - 0.018 < margin <= shield.margin(x, points)
         assert shield.margin(x, points) < shield.margin(x)
 
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from drives import Robot
+from filtering import least_rates
 from fleets import fleet, written_arm
 from problem_files import write
 
@@ -50,7 +51,7 @@ def test_hostile_commands_leave_it_safe(case):
 
 def test_the_bounds_on_the_rates_hold_wherever_it_can_be_within_a_window(case):
     shield, robot, start, most = case
-    random, still = np.random.default_rng(1), shield._still
+    random, still = np.random.default_rng(1), shield._engine.still
     for _ in range(60):
         x, (early, u) = (
             start + random.normal(size=len(start)),
@@ -61,7 +62,7 @@ def test_the_bounds_on_the_rates_hold_wherever_it_can_be_within_a_window(case):
         before, after = (
             still.at(y, None).relations.values for y in (later, robot.advance(later, u, 1e-6))
         )
-        assert ((after - before) / 1e-6 >= limits.rates(u) - 1e-5).all()
+        assert ((after - before) / 1e-6 >= least_rates(limits, u) - 1e-5).all()
         state = dict(zip(shield.model.states, map(Fraction, x), strict=True))
         exact = float(shield.model.enclose(shield.model.safe[-8].poly, state).middle)
         assert exact - 1e-9 < limits.values[-8] <= exact

@@ -100,6 +100,7 @@ def test_the_number_of_points_may_change_at_every_step(base):
     for count in (1000, 0, 3, 1):
         far = np.random.default_rng(count).uniform(2, 900, (count, 2))
         assert base.step([0, 0, 0], [0.2, 0], far).status == "passed"
+        base.new_sample()
         assert base.step([0, 0, 0], [0.2, 0], np.vstack([far, near])).u == pytest.approx(slowed)
     assert base.step([0, 0, 0], [0.2, 0], []).margin == math.inf
 
@@ -133,3 +134,9 @@ def test_it_never_goes_closer_to_an_intruder_nor_into_another_point(base, seed):
     assert results[0].status == "recovering" and "fault" not in {r.status for r in results}
     assert (np.diff(intruder)[intruder[1:] < RADIUS] >= -1e-12).all()
     assert other.min() >= RADIUS
+
+
+def test_a_huge_nominal_command_gets_the_same_answer_each_time():
+    shield = shipped("turtlebot3")
+    speeds = [shield.step([0, 0, 0], [1e10, 0], [[0.36, 0]]).u[0] for _ in range(3)]
+    assert speeds == pytest.approx([0.0919] * 3, abs=1e-4)

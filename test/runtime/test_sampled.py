@@ -9,9 +9,10 @@ from commands import cbf
 from filtering import FIXTURES, PROBLEMS, proved, shipped
 from hostile_plants import PLANTS
 
+from cbf_safety_filter import SafetyFilter, verify
+
 LATE_POINT = PROBLEMS / "promises/late_point.yaml"
 each_format = pytest.mark.parametrize("version", [1, 2])
-from cbf_safety_filter import SafetyFilter, verify
 
 
 def promise(name, version):

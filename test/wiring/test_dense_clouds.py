@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from plain_messages import Bench, dense_cloud, numbers
+from plain_messages import Bench, dense_cloud, numbers, odometry
 from scipy.spatial import cKDTree
 
 from cbf_safety_filter import BadInput, SafetyFilter, examples, verify
 from cbf_safety_filter.core import certificate_file
 from cbf_safety_filter.wiring import Now
+from cbf_safety_filter.wiring.channels import finished
 from cbf_safety_filter.wiring.lattice import Lattice, coarsest
 
 CAMERA = {"scans.depth.type": "PointCloud2", "scans.depth.pose": [0, 0, 0], "watch_model": False}
@@ -17,14 +18,9 @@ CAMERA = {"scans.depth.type": "PointCloud2", "scans.depth.pose": [0, 0, 0], "wat
 
 def cover(points, spacing):
     lattice = Lattice(spacing, [0.123] * points.shape[1])
-    for part in np.array_split(points, 3):
+    for part in [points] * 30:  # or it would be left as it is, for being sparse
         lattice.add(part)
-    steps = lattice.cover()
-    while True:
-        try:
-            next(steps)
-        except StopIteration as end:
-            return end.value
+    return finished(lattice.cover())
 
 
 @pytest.mark.parametrize("size", [2, 3])
@@ -115,6 +111,34 @@ def test_a_resolution_of_zero_keeps_the_cloud_whole():
     bench.send("state", numbers(0, 0, 0))
     bench.send("depth", dense_cloud(points))
     assert bench.supervisor.obstacles.points() == pytest.approx(points)
+
+
+def test_a_sparse_cloud_is_not_multiplied():
+    bench, points = Bench("turtlebot3", CAMERA), np.random.default_rng(0).uniform(1, 20, (9000, 2))
+    bench.send("state", numbers(0, 0, 0))
+    bench.send("depth", dense_cloud(points))
+    assert bench.supervisor.obstacles.points() == pytest.approx(points)
+
+
+@pytest.mark.parametrize("pitch", [-0.03, -0.001])
+def test_a_cloud_that_came_before_its_state_is_tilted_with_its_heights(pitch):
+    fields = {"x": "position.x", "y": "position.y", "theta": "yaw"}
+    source = {f"sources.odom.fields.{name}": field for name, field in fields.items()}
+    bench = Bench("turtlebot3", {**CAMERA, **source, "sources.odom.type": "Odometry"})
+    bench.send("odom", odometry(100))
+    bench.send("depth", dense_cloud(np.tile([0.5, 0, 1], (6000, 1))), after=0.02)
+    bench.send("odom", odometry(100.02, xyzw=(0, math.sin(pitch / 2), 0, math.cos(pitch / 2))))
+    true = 0.5 * math.cos(pitch) + math.sin(pitch)
+    assert true - 0.0165 < bench.supervisor.obstacles.points()[:, 0].min() < true - 0.0035
+
+
+def test_a_cloud_that_varies_in_size_does_not_move_the_wall():
+    bench, nearest = Bench("turtlebot3", CAMERA), []
+    bench.send("state", numbers(0, 0, 0))
+    for count in (5001, 4999):
+        bench.send("depth", dense_cloud(np.linspace([1, -1], [1, 1], count)))
+        nearest.append(bench.supervisor.obstacles.points()[:, 0].min())
+    assert nearest[0] == nearest[1] < 1
 
 
 def test_until_a_cloud_is_read_the_last_one_counts():

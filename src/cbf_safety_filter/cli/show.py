@@ -12,7 +12,7 @@ from pathlib import Path
 from ..core import certificate_file
 from ..core.barrier import links
 from ..core.certificate import Certificate
-from ..core.format_1 import OldPiece
+from ..core.format_1 import is_old
 from ..core.interval import Interval
 from ..core.model import Limits, Model, Relation
 from ..core.variants import enveloped, sliding
@@ -147,7 +147,7 @@ def _guarantee(certificate: Certificate) -> list[str]:
         sentences.append("This holds for every disturbance in its range, however it varies.")
     if model.points:
         sentences.append("It holds for any number of points, as long as they do not move.")
-    if model.timing and isinstance(certificate.pieces[0], OldPiece):
+    if is_old(certificate):
         sentences.append(
             "Because of the latency, start with some margin: no barrier or link of a chain may "
             "lose more than a fifth of its peak before the first filtered command acts."

@@ -10,11 +10,10 @@ from fractions import Fraction
 from ..aliases import Names
 from ..core.barrier import GAIN_VARIABLE, Barrier
 from ..core.certificate import Argument, Brake, Certificate, Witness, leaves_of
-from ..core.format_1 import OldPiece
+from ..core.format_1 import is_old
 from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly, number_text
 from ..core.timing import covered
-from ..core.trigonometry import simplified
 from ..core.variants import rest
 
 _DIGITS = 6  # significant, in a number that is too long to read
@@ -102,7 +101,7 @@ def timing(certificate: Certificate) -> str:
     model = certificate.model
     if model.timing is None:
         return "Timing: continuous time. Add `timing` to the problem to cover a sampled loop."
-    loop = model.timing if isinstance(certificate.pieces[0], OldPiece) else covered(model.timing)
+    loop = model.timing if is_old(certificate) else covered(model.timing)
     return (
         f"Timing: holds between samples too, for a period of at most {number(loop.period)} s and a "
         f"latency of at most {number(loop.latency)} s."
@@ -121,7 +120,7 @@ def envelope(certificate: Certificate) -> list[str]:
 def manoeuvres(certificate: Certificate) -> list[str]:
     """With `timing`: what the robot can always do."""
     pieces = certificate.pieces
-    if certificate.model.timing is None or isinstance(pieces[0], OldPiece):
+    if certificate.model.timing is None or is_old(certificate):
         return []
     if certificate.stands:
         return ["Manoeuvre: every input is 0"]
@@ -165,8 +164,7 @@ def _barrier(barrier: Barrier, names: Names, brief: bool) -> str:
 def _conserved(model: Model, p: Poly) -> bool:
     """Whether dp/dt is a polynomial multiple of p, so that p = 0 stays true."""
     left = model.flow(p)
-    for angle in model.angles([p]):
-        p = simplified(p, angle)
+    p = model.simplified(p)
     names = sorted(p.variables | left.variables)
 
     def leading(q: Poly) -> tuple[list[int], Fraction]:

@@ -15,7 +15,7 @@ from fractions import Fraction
 
 from . import limits
 from .barrier import GAIN_VARIABLE, Link, Row, rows
-from .certificate import Piece
+from .certificate import Certificate, Piece
 from .errors import BadInput, InvalidCertificate
 from .model import Model, Timing
 from .obligations import Claims
@@ -70,6 +70,11 @@ def start_share(decay: Fraction, timing: Timing) -> Fraction:
 def longest_latency(decay: float, share: float, age: float) -> float:
     """For K = `decay`, in a loop whose inputs come from states at most `age` <= T old."""
     return (share - decay * age) ** 2 / (4 * share * decay) if decay else age
+
+
+def is_old(certificate: Certificate) -> bool:
+    """Whether its `timing` rests on tightened rows, and not on a manoeuvre."""
+    return bool(certificate.model.timing) and isinstance(certificate.pieces[0], OldPiece)
 
 
 class OldClaims(Claims):

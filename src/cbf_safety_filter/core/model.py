@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 
 from . import lifting, limits
 from .arm import Arm
@@ -259,12 +259,12 @@ class Model:
     ) -> Poly:
         """The time derivative of p. Variables that do not follow from the state are held fixed."""
         dynamics, moving = dynamics or self.dynamics, self.states_in(p)
-        rate = Poly.sum(
-            self.partial(p, x, frozen) * dynamics[x] for x in self.states if x in moving
-        )
-        for angle in self.angles([rate]):
-            rate = simplified(rate, angle)
-        return rate
+        rates = (self.partial(p, x, frozen) * dynamics[x] for x in self.states if x in moving)
+        return self.simplified(Poly.sum(rates))
+
+    def simplified(self, p: Poly) -> Poly:
+        """The same function, with no cosine squared."""
+        return reduce(simplified, self.angles([p]), p)
 
     def calm(self, p: Poly) -> Poly:
         """p with each disturbance in the middle of its range. No proof uses it."""

@@ -20,6 +20,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 from operator import mul
 
 from .polynomial import Monomial, Poly, monomial_product
@@ -85,6 +86,7 @@ class Proof:
     cases: tuple[Poly, Proof, Proof] | None = None
 
 
+@lru_cache(maxsize=1024)  # the obligations of a piece share their inequalities
 def in_frame(p: Poly, frame: Frame) -> Poly:
     for name, value in frame:
         p = p.substitute({name: value})

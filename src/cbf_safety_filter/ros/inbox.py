@@ -101,11 +101,13 @@ class Inbox:
         The executor also serves transitions, so the node may have changed its state on return.
         """
         before, until = self._count, time.monotonic() + seconds
-        self._gather(0 if self._unfinished else seconds)
+        if not self._unfinished:
+            self._gather(seconds)
         while self._unfinished and self._count == before:
-            if self._carry_on() or time.monotonic() >= until:
-                return
+            is_done = self._carry_on()  # first, so that a busy loop gets there too
             self._gather(0)
+            if is_done or time.monotonic() >= until:
+                return
 
     def _gather(self, seconds: float) -> None:
         for turn in range(Channel.depth):

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import least_squares
 
+from .. import motion
 from ..core.certificate import Certificate
 from ..core.model import Relation
 from ..core.variants import enveloped
@@ -52,13 +53,7 @@ class Abilities:
         self._point = np.array([to_float(certificate.pieces[0].inside[n]) for n in model.points])
         moving = model.drivers(model.safe_polys)
         self._states = [x for x in model.states if x in moving][:_MOST_STATES]
-        carried = [f for x, f in model.dynamics.items() if not f.mentions(model.inputs)]
-        self._speeds = [
-            x
-            for x in self._states
-            if model.dynamics[x].mentions(model.inputs) and any(x in f.variables for f in carried)
-        ]
-
+        self._speeds = [x for x in motion.speeds(model) if x in self._states]
         angles = model.angles(model.dynamics.values())
         self._places = [x for x in self._states if x not in (*self._speeds, *angles)]
 

@@ -85,13 +85,20 @@ def clipper(low: Sequence[float], high: Sequence[float]) -> Callable[[Any], list
     return function(["u"], [f"{listed(names)} = u", f"return {listed(clipped)}"])
 
 
-def projector(weights: Sequence[float]) -> Callable[..., list[float] | None]:
-    """f(row, u, cushion) = the nearest input that meets a row which u clearly breaks; or None."""
+def projector(weights: Sequence[float], most: Sequence[float]) -> Callable[..., list[float] | None]:
+    """f(row, u, cushion) = the nearest input that meets a row which u clearly breaks; or None.
+
+    None too for a u beyond `most`, whose size would make the cushion too large.
+    """
     a, u = _names("a", len(weights)), _names("u", len(weights))
     rates = [f"{a_j} * {1 / w!r}" for a_j, w in zip(a, weights, strict=True)]
     lines = [
         f"{listed([*a, 'b'])} = row",
         f"{listed(u)} = u",
+        *(
+            f"if not {-end!r} <= {u_j} <= {end!r}: return None"
+            for u_j, end in zip(u, most, strict=True)
+        ),
         f"value = {' + '.join([*map('{} * {}'.format, a, u), 'b'])}",
         f"size = {' + '.join([*map('abs({} * {})'.format, a, u), 'abs(b)'])}",
         f"growth = {' + '.join([*map('{} * {}'.format, a, rates), '0.0'])}",

@@ -35,7 +35,7 @@ from .reach import Reach
 from .screen import Screen
 
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
-_FAR = 2.0  # over gain*T: see `Guard._far`
+_FAR = 2.0  # times the distance at which the check could bind, from which it is made
 
 
 class Near(NamedTuple):
@@ -152,10 +152,10 @@ class Guard:
         Anything above 1 is safe, but too little would make the command jump. A row with a low gain
         has slowed the robot long before the check would.
         """
-        most, rate = _FAR / self._share, to_float(gain.derivative(GAIN_VARIABLE).constant)
-        if gain.degree != 1 or (left := 1 - rate * self.age / self._share) <= 0:
-            return most
-        return min(max(1.1, ((1 + _HOLD) * self.latency / self.age + 0.5) / left), most)
+        needed, rate = 1 / self._share, to_float(gain.derivative(GAIN_VARIABLE).constant)
+        if gain.degree == 1 and (left := 1 - rate * self.age / self._share) > 0:
+            needed = min(needed, ((1 + _HOLD) * self.latency / self.age + 0.5) / (2 * left))
+        return max(_FAR * needed, 1.1)
 
     def _about(self, u: list[float]) -> list[float]:
         if not self.drifts:

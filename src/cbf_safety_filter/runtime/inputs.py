@@ -42,7 +42,9 @@ class Inputs:
     def __init__(self, low: list[float], high: list[float], weights: list[float]) -> None:
         self.low, self.high, self.weights = low, high, weights
         self.clip = generation.clipper(low, high)
-        self.project = generation.projector(weights)
+        self.project = generation.projector(
+            weights, [2 * max(-a, b) for a, b in zip(low, high, strict=True)]
+        )
         self.coupled: list[list[float]] = []
         self.rest = self.clip([0.0] * len(low))
         """The admissible input nearest to zero."""
@@ -98,11 +100,13 @@ class Inputs:
     def spanning(
         self, low: list[float], high: list[float], u: list[float]
     ) -> tuple[list[float], list[float]]:
-        """A box grown to hold u, with some to spare, so that its bounds serve the next ones too."""
+        """A box grown to hold u. A creeping command gets room to go on, so that bounds last."""
         if all(map(le, low, u)) and all(map(le, u, high)):
             return low, high
         steps = [_SPARE * abs(value) for value in u]
         below, above = (self.clip([*map(move, u, steps)]) for move in (sub, add))
+        if not (all(map(le, low, above)) and all(map(le, below, high))):
+            below = above = u
         return [*map(min, low, below, u)], [*map(max, high, above, u)]
 
     def only(self, places: Sequence[int]) -> Inputs:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 
@@ -55,16 +54,13 @@ def undone(frame: Frame) -> Frame:
 
 
 def framed(p: Poly, frame: Frame) -> Poly:
-    """`in_frame`, remembered, as the obligations of a piece share their inequalities."""
+    """`in_frame` by only the steps that p needs, so that its result is remembered more often."""
     needed, steps = set(p.variables), []
     for name, value in frame:
         if name in needed:
             needed |= value.variables
             steps.append((name, value))
-    return _framed(p, tuple(steps))
-
-
-_framed = lru_cache(maxsize=4096)(in_frame)
+    return in_frame(p, tuple(steps))
 
 
 def without_idle_directions(polys: Sequence[Poly]) -> Frame:

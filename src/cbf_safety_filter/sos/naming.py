@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
 
 from ..core import trigonometry
 from ..core.polynomial import Poly
@@ -87,9 +88,7 @@ class Naming:
         return Proof(terms, multipliers)
 
     def plain(self, p: Poly) -> Poly:
-        for angle in self._angles:
-            p = trigonometry.simplified(p, angle)
-        return p
+        return reduce(trigonometry.simplified, self._angles, p)
 
 
 def _divided(p: Poly, divisor: Poly, name: str) -> tuple[Poly, Poly]:

@@ -16,7 +16,7 @@ from ..core.interval import Interval
 from ..core.model import Limits, Model, Timing
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import OutOfTime
-from ..verification import doom, faster_loop, number, state_text
+from ..verification import brief_state, doom, faster_loop, number, state_text
 from .search import Impossible, NotApplicable, Search
 from .selection import missed_by
 
@@ -74,7 +74,7 @@ def refuse_the_doomed(search: Search) -> None:
     found = [(x, fate) for x in missed if (fate := doom(model, x, search.deadline))]
     if found:
         fates = (
-            f"from {_short(x)}, the robot breaks `{fate.relation}` "
+            f"from {brief_state(x)}, the robot breaks `{fate.relation}` "
             f"within {number(Fraction(fate.seconds * 1.005), 3)} s"
             for x, fate in found
         )
@@ -104,7 +104,7 @@ def _findings(
     if missed:
         outcome = search.outcome(search.chosen, fewer) if search.chosen else attempt(fewer)
         if outcome and outcome.verdict is Verdict.PROVED:
-            listed = " and ".join(f"({_short(x)})" for x in missed)
+            listed = " and ".join(f"({brief_state(x)})" for x in missed)
             yield f"Without {listed} under `contains`, {_proved(outcome)}"
             return
     elif model.contains and (outcome := attempt(replace(model, contains=()))):
@@ -152,8 +152,3 @@ def _without_parts(search: Search, attempt: Attempt, model: Model) -> Iterator[s
 
 def _proved(outcome: Outcome) -> str:
     return f"a set is proved (method: {outcome.method})"
-
-
-def _short(state: Mapping[str, Fraction]) -> str:
-    """As a file has it, without the zeros."""
-    return state_text({x: value for x, value in state.items() if value} or state, 6)

@@ -12,7 +12,7 @@ from .gains import round_gain, with_gains
 from .manoeuvres import has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
 from .verdict import Progress, Refuted, accepted, prove_union
-from .wording import number, state_text
+from .wording import brief_state, number, state_text
 
 __all__ = [
     "Drift",
@@ -22,6 +22,7 @@ __all__ = [
     "Unproved",
     "accepted",
     "brake_for",
+    "brief_state",
     "doom",
     "faster_loop",
     "free_variables",

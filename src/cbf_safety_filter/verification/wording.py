@@ -74,3 +74,8 @@ def _need(slopes: Mapping[str, Fraction], constant: Fraction, digits: int) -> st
         return f"{name} {'>=' if g > 0 else '<='} {number(-constant / g, digits)}"
     left = Poly.sum(Poly.variable(n) * Fraction(number(g, digits)) for n, g in slopes.items())
     return f"{left} >= {number(-constant, digits)}"
+
+
+def brief_state(state: Mapping[str, Fraction]) -> str:
+    """As a file has it, without the zeros."""
+    return state_text({x: value for x, value in state.items() if value} or state, 6)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from .fields import Path, Unusable
 from .messages import NotForUs, full_type, stamp_of
 
+_T = TypeVar("_T")
 _OTHER_CLOCK = 5.0  # seconds; no transport is this slow
 
 
@@ -116,6 +117,15 @@ class Channel:
                 f"{self.timeout:g} s (a slow link, or a stamp from another clock)"
             )
         return Now(now.steady - max(age, waited), stamp)
+
+
+def finished(steps: Generator[None, None, _T]) -> _T:
+    """The result of work that pauses, without the pauses."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
 
 
 def require_finite(values: Sequence[float], names: Iterable[str]) -> None:

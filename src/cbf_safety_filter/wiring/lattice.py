@@ -11,7 +11,7 @@ that one's neighbours. Say that a ball holds a point, at a distance r from its c
    has all its lattice points marked, and every eighth along each axis is kept too.
 
 So a robot that is clear of the kept points is clear of the cloud. An obstacle grows by d/2 to 3d/2
-along each axis.
+along each axis. In a plane the first step still holds if each point is then moved by up to d/8.
 """
 
 from __future__ import annotations
@@ -25,8 +25,8 @@ import numpy as np
 from ..core.certificate import Certificate
 from ..core.model import Model
 from ..core.polynomial import Poly
-from ..core.trigonometry import simplified
 
+PLAY = 1 / 8  # of d
 _CELLS = 10  # R over the largest d
 _COARSE = 8
 _BITS = 20  # of each coordinate in a key
@@ -61,8 +61,7 @@ def _radius(model: Model, p: Poly) -> float:
         if (bend := p.derivative(name).derivative(name).constant) <= 0:
             return 0.0
         p -= p.derivative(name) ** 2 * (Fraction(1, 2) / bend)
-    for angle in model.angles([p]):
-        p = simplified(p, angle)
+    p = model.simplified(p)
     if not p.variables <= model.constants.keys() or (depth := -model.enclose(p, {}).high) <= 0:
         return 0.0
     least, *_, most = np.linalg.eigvalsh([[float(b.constant) / 2 for b in line] for line in bends])[
@@ -80,9 +79,10 @@ class Lattice:
         self._corner = np.round(np.array(near) / block) * block - spacing * 2 ** (_BITS - 1)
         self._strides = 1 << _BITS * np.arange(self._size)
         self._parts = [np.empty(0, np.int64)]
-        self._beyond = [np.empty((0, self._size))]
+        self._beyond, self._count = [np.empty((0, self._size))], 0
 
     def add(self, points: np.ndarray) -> None:
+        self._count += len(points)
         cells = np.rint((points.T - self._corner[:, None]) / self._spacing)
         if not (cells.min(initial=2) >= 2 and cells.max(initial=2) < 2**_BITS - 2):
             fits = ((cells >= 2) & (cells < 2**_BITS - 2)).all(axis=0)
@@ -90,14 +90,17 @@ class Lattice:
             cells = cells[:, fits]
         self._parts.append(_distinct(self._strides @ cells.astype(np.int64)))
 
-    def nearest(self) -> np.ndarray:
-        """Each point is within half a cell's diagonal of one of these."""
-        return self._points(_distinct(np.concatenate(self._parts)))
+    def nearest(self) -> np.ndarray | None:
+        """Each point is within half a cell's diagonal of one of these. None if they are many."""
+        keys = _distinct(np.concatenate(self._parts))
+        return self._points(keys) if len(keys) <= self._count / 2 else None
 
-    def cover(self) -> Generator[None, None, np.ndarray]:
-        """The points that are kept. It pauses between its steps."""
+    def cover(self) -> Generator[None, None, np.ndarray | None]:
+        """The points that are kept, or None if the cloud is too sparse to gain. It pauses often."""
         keys = _distinct(np.concatenate(self._parts))
         for stride in self._strides:
+            if len(keys) > self._count / 3:
+                return None
             yield
             keys = _distinct(np.concatenate([keys - stride, keys, keys + stride]))
         is_inner = (keys & (_COARSE - 1) * self._strides.sum()) != 0

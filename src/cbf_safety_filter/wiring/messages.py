@@ -38,8 +38,12 @@ def stamp_of(message: Any) -> float:
     return 0.0 if header is None else header.stamp.sec + header.stamp.nanosec * 1e-9
 
 
+def frame_name(frame: str) -> str:
+    return frame.lstrip("/")
+
+
 def frame_of(message: Any) -> str:
-    return getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
+    return frame_name(getattr(getattr(message, "header", None), "frame_id", ""))
 
 
 def pose_in(message: Any) -> Any:

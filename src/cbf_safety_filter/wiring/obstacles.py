@@ -65,6 +65,7 @@ class Obstacles:
         if self._near and (x == self._near[0] or horizon.holds(x)):
             points = self._near[1]
         else:
+            self._near = None  # should this fail, the horizon has moved all the same
             points = points[horizon.relevant(x, points)]
         self._near = x.copy(), points
         return points

@@ -180,7 +180,7 @@ TABLE = (
               "a polygon's x, y, x, y and so on."),
     Parameter("scans.NAME.resolution", AMOUNT, None,
               "The spacing to which a [dense cloud](lidar.md#dense-clouds) is thinned; 0 for none. "
-              "Unset: a twentieth of the robot's radius, or 0.02 for an arm."),
+              "Unset: a twentieth of the robot's radius, or 0.01 for an arm."),
     Parameter("scans.NAME.no_return", one_of(*NO_RETURN), "standard",
               "What a scan without any return means: see [lidar.md](lidar.md#readings)."),
     Parameter("scans.NAME.supplementary", FLAG, False,

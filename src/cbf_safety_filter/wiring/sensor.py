@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from scipy.spatial import cKDTree
 
 from ..core.errors import BadInput
 from ..runtime import SafetyFilter
-from .channels import Channel, Now
+from .channels import Channel, Now, finished
 from .fields import Unusable
-from .lattice import Lattice, coarsest
+from .lattice import PLAY, Lattice, coarsest
 from .messages import frame_of
 from .parameters import Settings
 from .poses import PoseTrack, matrix_of, transformed
@@ -23,8 +23,9 @@ from .view import AROUND, BALL, View, outline, within
 
 _SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
 _DENSE = 5000  # points in a cloud, from which it is thinned
-_ARMS_SPACING = 0.02  # metres
-_Reading = Generator[None, None, np.ndarray]
+_ARMS_SPACING = 0.01  # metres
+_Reading = Generator[None, None, tuple[np.ndarray, list[np.ndarray]]]
+"""It gives the points; and if those are thinned, the parts that they stand for."""
 _FAR = 1e3  # metres; stands for no limit on a height
 
 
@@ -66,6 +67,7 @@ class ScanChannel(Channel):
         self._size = len(shield.model.points)
         self._spacing = _spacing(settings[own + "resolution"], own + "resolution", shield)
         self.points, self._placement = np.empty((0, 3)), np.eye(4)
+        self._is_dense, self._whole = False, list[np.ndarray]()
         self._provisional, self.void, self.warning = False, "", ""
         self._blind: tuple[object, str] = None, ""
         self._gap = 0.0
@@ -84,8 +86,9 @@ class ScanChannel(Channel):
             raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
         read = scan_points if self._kind == "LaserScan" else cloud_points
         parts = read(message, self._no_return, self._of_others(mount))
-        is_thinned = self._spacing and self.is_slow(message)
-        self.points = yield from (self._thinned if is_thinned else self._whole)(parts, placement)
+        parts = (self._placed(part, placement) for part in parts)
+        self._is_dense |= self.is_slow(message)  # for good, lest obstacles grow and shrink by turns
+        self.points, self._whole = yield from self._gathered(parts, placement)
         self._placement, self._provisional = placement, is_provisional
         if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
             self._gap = max(gap, 0.9 * self._gap)
@@ -98,7 +101,7 @@ class ScanChannel(Channel):
             self._provisional = False
             if pose := self._track.at(self.sampled.ros):
                 moved = matrix_of(pose) @ np.linalg.inv(self._placement)
-                self.points = transformed(self.points, moved)
+                self.points = self._moved(moved)
 
     def _of_others(self, mount: np.ndarray) -> Others:
         if self._body and not np.isfinite(self._state.x).all():
@@ -121,24 +124,33 @@ class ScanChannel(Channel):
             _only((heights >= self._low) & (heights <= self._high), points), placement
         )
 
-    def _whole(self, parts: Iterator[np.ndarray], placement: np.ndarray) -> _Reading:
-        found = [np.empty((0, 3))]
-        for part in parts:
-            found.append(self._placed(part, placement))
-            yield
-        return np.concatenate(found)
-
-    def _thinned(self, parts: Iterator[np.ndarray], placement: np.ndarray) -> _Reading:
+    def _gathered(self, parts: Iterable[np.ndarray], placement: np.ndarray) -> _Reading:
         """An arm's margin is widened by how far a point is moved. For other robots, see `lattice`."""
-        lattice = Lattice(self._spacing, placement[: self._size, 3].tolist())
+        whole, lattice = [np.empty((0, 3))], None
+        if self._spacing and self._is_dense:
+            lattice = Lattice(self._spacing, placement[: self._size, 3].tolist())
         for part in parts:
-            lattice.add(self._placed(part, placement)[:, : self._size])
+            whole.append(part)
+            if lattice:
+                lattice.add(part[:, : self._size])
             yield
+        few = None
+        if lattice:
+            few = lattice.nearest() if self._body else (yield from lattice.cover())
+        if few is None:
+            return np.concatenate(whole), []
         if self._body:
             self._body.blur(self._spacing * math.sqrt(3) / 2)
-            return lattice.nearest()
-        points = yield from lattice.cover()
-        return np.column_stack([points, np.full((len(points), 3 - self._size), placement[2, 3])])
+        return np.column_stack([few, np.full((len(few), 3 - self._size), placement[2, 3])]), whole
+
+    def _moved(self, motion: np.ndarray) -> np.ndarray:
+        """A cloud that is thinned in a plane has lost its heights, which a tilt brings into it."""
+        if tilt := math.hypot(*motion[:2, 2]) * (self._size == 2):
+            heights = (np.abs(p[:, 2] - self._placement[2, 3]).max(initial=0) for p in self._whole)
+            if tilt * max(heights, default=0) > PLAY * self._spacing:
+                parts = (transformed(part, motion) for part in self._whole)
+                return finished(self._gathered(parts, motion @ self._placement))[0]
+        return transformed(self.points, motion)
 
     def _mixture(self, frame: str, sampled: Now) -> str:
         """Each scan replaces the last, so two sensors on one topic would hide each other's."""

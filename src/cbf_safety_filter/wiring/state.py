@@ -10,14 +10,16 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
+from ..aliases import plain
 from ..core.certificate import Certificate
 from ..core.errors import BadInput
 from . import messages
 from .channels import Channel, Now, require_finite
 from .fields import Unusable
+from .messages import frame_name
 from .parameters import ARRAY, POSE, Settings
 from .poses import PoseTrack
-from .transforms import Transforms, frame_name, matrix
+from .transforms import Transforms, matrix
 
 _TIMEOUT = 0.3  # seconds
 
@@ -55,7 +57,7 @@ class StateChannel(Channel):
         states, given = certificate.model.states, settings.under(where)
         messages.known_names(given, states, where)
         if not given and self.kind == "JointState" and (arm := certificate.model.arm):
-            parts = sorted(arm.parts, key=lambda part: re.sub(r"\W", "_", part.joint) == part.state)
+            parts = sorted(arm.parts, key=lambda part: plain(part.joint) == part.state)
             given = {
                 p.state: f"{p.joint}/position" for p in parts if p.state
             }  # no mimic's name stays

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core import format_1
 from ..core.errors import BadInput
-from ..core.format_1 import OldPiece
 from ..core.model import Model
 from ..runtime import Route, SafetyFilter, Status
 from ..runtime.inputs import Inputs
@@ -84,8 +84,7 @@ class Supervisor:
         self._timing = TimingWatch(shield.loop, state.channels) if model.timing else None
         self._start = StartWatch(shield)
         self._points: np.ndarray | None = None  # those of the latest decision
-        pieces = shield.certificate.pieces
-        is_old = bool(model.timing) and isinstance(pieces[0], OldPiece)
+        pieces, is_old = shield.certificate.pieces, format_1.is_old(shield.certificate)
         self._only_on_states = is_old and len(pieces) > 1  # it may change pieces only on those
         self._whole = bool(model.timing) and not is_old  # a sample is all of the state at once
         self.restart()

@@ -11,14 +11,10 @@ import numpy as np
 
 from . import fields
 from .channels import Channel, Now
-from .messages import stamp_of
+from .messages import frame_name, stamp_of
 
 TYPE = "tf2_msgs/msg/TFMessage"
 _KEPT = 512  # of each moving frame
-
-
-def frame_name(frame: str) -> str:
-    return frame.lstrip("/")
 
 
 def matrix(position: Any, orientation: Any) -> np.ndarray:

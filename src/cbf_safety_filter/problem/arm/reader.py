@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
+from ...aliases import plain
 from ...core.arm import Arm, Obstacle, Part, Vector
 from ...core.model import Limits, Relation
 from ...core.polynomial import Poly, number_text
@@ -34,11 +34,6 @@ _KEYS = (
 _OBSTACLES = ("floor", "box", "sphere", "points", "margin", "except")
 _TOLERANCE = 0.009  # of the arm's length
 _EXAMPLE = "arm: {urdf: robot.urdf, obstacles: [{floor: 0}]}"
-
-
-def plain(name: str) -> str:
-    """A name from a URDF, as one that expressions can use."""
-    return re.sub(r"\W|^(?=\d)", "_", name)
 
 
 class ArmReader:

@@ -1,5 +1,6 @@
 """The filter for a robot that stands still, with any number of relations, or with an arm's body."""
 
-from .engine import Still
+from .guard import Still
+from .sampling import Sampling
 
-__all__ = ["Still"]
+__all__ = ["Sampling", "Still"]

@@ -23,9 +23,6 @@ class Limits(NamedTuple):
     def only(self, which: np.ndarray) -> Limits:
         return Limits(*(part[which] for part in self))
 
-    def rates(self, u: np.ndarray) -> np.ndarray:
-        return np.asarray(self.slopes.dot(u) - self.errors.dot(np.abs(u)))
-
     def falls(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The fastest that each can fall, under any command in a box."""
         ends = (self.errors * np.abs(end) - self.slopes * end for end in (low, high))

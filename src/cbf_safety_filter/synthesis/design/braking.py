@@ -1,4 +1,4 @@
-"""Which states of a model are speeds, and the feedback that makes them die away."""
+"""The feedback that makes a model's speeds die away."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from ... import motion
 from ...core.model import Model
 from ...core.polynomial import Poly
 from .. import structure
@@ -33,9 +34,8 @@ class Braking:
 def braking(model: Model) -> Braking:
     """Raises NotApplicable."""
     rates = {x: model.calm(rate) for x, rate in model.dynamics.items()}
-    driven = [x for x in model.states if rates[x].mentions(model.inputs)]
-    carried = [rates[x] for x in model.states if x not in driven]
-    speeds = [x for x in driven if any(x in rate.variables for rate in carried)]
+    driven = [x for x in model.states if model.dynamics[x].mentions(model.inputs)]
+    carried, speeds = [*map(model.calm, motion.carried(model))], motion.speeds(model)
     if not speeds or not structure.is_limited(model):
         raise NotApplicable("no limited input drives a speed, so there is nothing to brake")
     still = dict.fromkeys(speeds, 0)

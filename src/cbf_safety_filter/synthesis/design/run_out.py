@@ -19,7 +19,6 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from ...core import trigonometry
 from ...core.barrier import Barrier, linear_gain
 from ...core.certificate import Argument, Reserved, Split, Witness
 from ...core.model import Model
@@ -144,12 +143,12 @@ def _limit(search: Search, h: Poly, v: str) -> _Limit:
         return rate.derivative(v)
 
     def most(p: Poly) -> Fraction:
-        return significant(search.safe.maximum(_plain(model, p)) * float(_PADDING), 3)
+        return significant(search.safe.maximum(model.simplified(p)) * float(_PADDING), 3)
 
     if h.degree_in(places) == 1:
         return _Limit(h, Approach(v, h, slope(h), most(slope(h) ** 2)))
     squares, left = completed_squares(h, places)
-    left, signs = _plain(model, left), {1 if weight > 0 else -1 for weight, _ in squares}
+    left, signs = model.simplified(left), {1 if weight > 0 else -1 for weight, _ in squares}
     if left.degree or len(signs) != 1 or (sign := min(signs)) * left.constant >= 0:
         raise NotApplicable("a run-out needs limits that are flat, round or elliptic")
     parts = tuple((abs(weight), p, slope(p)) for weight, p in squares)
@@ -160,12 +159,6 @@ def _limit(search: Search, h: Poly, v: str) -> _Limit:
     return _Limit(
         h, Approach(v, distance, closing, most(steepness), parts), sign, abs(float(left.constant))
     )
-
-
-def _plain(model: Model, p: Poly) -> Poly:
-    for angle in model.angles([p]):
-        p = trigonometry.simplified(p, angle)
-    return p
 
 
 class _Brake:

@@ -20,7 +20,7 @@ from ...specification import Candidate
 from ...verification import with_gains
 from .. import structure
 from ..search import NotApplicable, Search
-from . import braking
+from . import stopping_distance
 
 _FEW = 12
 _NEARLY_ALL = 0.9  # of the safe set
@@ -61,7 +61,7 @@ def run(search: Search) -> None:
         run_plain(search)
     few = len(search.model.safe) <= _FEW and not search.model.points
     if few and _limited(search) and search.safe.unbounded.any() and search.share < _NEARLY_ALL:
-        braking.run(search)
+        stopping_distance.run(search)
     if not search.best:
         raise NotApplicable("the safe relations could not be proved to be barriers themselves")
 

@@ -19,7 +19,7 @@ from ...core.model import Model
 from ...outcome import Outcome
 from ...sos.deadline import Deadline
 from ...specification import Problem
-from ...verification import accepted, state_text
+from ...verification import accepted, brief_state
 from ..search import NotApplicable
 
 NAME = "stand still"
@@ -61,7 +61,7 @@ def run(model: Model, deadline: Deadline) -> Outcome | None:
                     "Choose another pose; or, if the two are clear, a lower `tolerance`; or, if "
                     "they may touch, leave them out by `srdf`, `ignore` or `except`"
                 )
-            named = state_text({x: value for x, value in state.items() if value} or state, 4)
+            named = brief_state(state)
             raise NotApplicable(f"the state {named} under `contains` is unsafe: {reason}. {advice}")
     reasons = []
     for state in _guesses(model):

@@ -103,12 +103,6 @@ class Still:
             margin, Limits(values, slopes, errors, self._numbers), points, stretch, u, guess, count
         )
 
-    def margins(self, states: np.ndarray, points: np.ndarray | None) -> np.ndarray:
-        found = np.full(len(states), np.nan)
-        for i in np.flatnonzero(np.abs(states).max(axis=1, initial=0) < 1e50):
-            found[i] = self.at(states[i], points).margin
-        return found
-
     def shortfalls(
         self,
         x: Sequence[float],
