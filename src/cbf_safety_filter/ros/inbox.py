@@ -21,7 +21,8 @@ from ..wiring.channels import Channel, Now
 from ..wiring.commands import NominalChannel
 from ..wiring.fields import message_class
 
-# Seconds. After a hiccup each queued command is answered, but none that has waited this long.
+# Seconds. After a hiccup each queued command is answered. Once one has waited this long, only
+# the newest is.
 _PATIENCE = 0.02
 _MATCHING = 0.5  # seconds between looks at who publishes
 WAIT_SET = "WaitSet"  # the private class
@@ -177,6 +178,7 @@ class DirectInbox(Inbox):
                 self._read(subscription, channel)
 
     def _read(self, subscription: Any, channel: Channel) -> None:
+        in_turn = isinstance(channel, NominalChannel)
         for _ in range(channel.depth):
             taken = subscription.handle.take_message(subscription.msg_type, False)
             if taken is None:
@@ -185,5 +187,5 @@ class DirectInbox(Inbox):
             received = info["received_timestamp"]  # 0 where the middleware does not tell
             waited = max(time.time_ns() - received, 0) * 1e-9 if received else 0.0
             self._receive(channel, message, waited)
-            if isinstance(channel, NominalChannel) and received and waited < _PATIENCE:
+            if in_turn := in_turn and received and waited < _PATIENCE:
                 return

@@ -35,7 +35,8 @@ _HELD = 0.01  # seconds, for a certificate without `timing`
 _FALL = 0.4  # of a safe relation, that a command may take while it is held
 _ROOM = 0.5  # of the room that the nearest point has, that passing another must leave
 _FLAT = 1e-9  # of a row's usual slope: less than this is a rounded zero
-_ROUNDS, _HALVINGS, _REMEMBERED = 3, 3, 16
+_ROUNDS, _REMEMBERED = 3, 16
+_SHARES = (1, 0.5, 0.25, 0.125, 0)  # of an answer, until one is allowed
 
 
 def can_stand(piece: FloatPiece, inputs: Inputs) -> bool:
@@ -86,12 +87,10 @@ class Standing:
     def _slowed(self, scene: _Scene, nominal: list[float]) -> qp.Answer:
         u = np.array(self._inputs.clip(nominal))
         box = self._inputs.between(np.minimum(self.rest, u), np.maximum(self.rest, u))
-        rows, slopes = scene.eased, scene.rows
         passed, active, route = scene.judge(u)[0], list[int](), Route.ACTIVE_SET
         for _ in range(_ROUNDS):
-            kept = np.flatnonzero(scene.rows_beside(passed))
-            matrix = np.hstack([rows[:, kept], slopes[:, ~passed]])
-            if (answer := qp.solve(Rows(matrix), box, nominal, self._solver)) is None:
+            rows, kept = scene.rows_beside(passed)
+            if (answer := qp.solve(rows, box, nominal, self._solver)) is None:
                 u = self.rest
                 break
             u, route = np.array(answer[0]), answer[2]
@@ -99,8 +98,10 @@ class Standing:
             if (still := scene.judge(u)[0])[passed].all():
                 break
             passed = passed & still
-        for share in (*0.5 ** np.arange(_HALVINGS + 1), 0.0):
-            slower = np.where(self.felt & (share < 1), self.rest + share * (u - self.rest), u)
+        for share in _SHARES:
+            slower = (
+                u if share == 1 else np.where(self.felt, self.rest + share * (u - self.rest), u)
+            )
             if self._inputs.couples(slower.tolist()) and scene.judge(slower)[1]:
                 is_asked = slower.tolist() == self._inputs.clip(nominal)
                 route = (
@@ -183,6 +184,7 @@ class _Scene:
         held = np.append(np.zeros(split, bool), np.tile(inside, len(sensed)))
         self._is_broken = bool((values <= 0).any())  # only then does the last command matter
         self._judged: dict[bytes, tuple[np.ndarray, bool]] = {}
+        self._beside: tuple[bytes, Rows, np.ndarray] | None = None
         self._falls = np.where(held | (values <= 0), 0.0, _FALL * values)
 
     def follows(self, last: Sequence[float]) -> None:
@@ -234,16 +236,21 @@ class _Scene:
         """Rows that keep each relation within most of its fall."""
         rest, steps, share = self._robot.rest, self._robot.steps, 1e-3
         commands = rest + np.vstack([np.diag(steps), -np.diag(steps)])
-        ahead, behind = np.split(self._changes(commands, np.full(len(commands), share)), 2)
+        changes = self._changes(commands, np.full(len(commands), share))
+        ahead, behind = changes[: len(steps)], changes[len(steps) :]
         slopes = (ahead - behind) / (2 * share * np.where(steps, steps, 1.0))[:, None]
         slopes[np.abs(ahead - behind) <= 4 * self._errors] = 0.0
         return np.vstack([slopes, 0.8 * self._falls - rest.dot(slopes)])
 
-    def rows_beside(self, passed: np.ndarray) -> np.ndarray:
-        """Which of the piece's rows count, given the relations that are passed."""
-        clear = passed[self._split :].reshape(self._shape).all(axis=0)
-        fixed = np.ones(len(self._piece.fixed_rows), bool)
-        return np.append(fixed, np.tile(~clear, len(self._piece.sensed_rows)))
+    def rows_beside(self, passed: np.ndarray) -> tuple[Rows, np.ndarray]:
+        """The rows that count if some relations are passed, and which of the piece's they begin with."""
+        if self._beside is None or self._beside[0] != passed.tobytes():
+            clear = passed[self._split :].reshape(self._shape).all(axis=0)
+            fixed = np.ones(len(self._piece.fixed_rows), bool)
+            kept = np.concatenate([fixed, *[~clear] * len(self._piece.sensed_rows)]).nonzero()[0]
+            parts = self.eased.take(kept, axis=1), self.rows.compress(~passed, axis=1)
+            self._beside = passed.tobytes(), Rows(np.concatenate(parts, axis=1)), kept
+        return self._beside[1:]
 
     def _changes(self, commands: np.ndarray, shares: np.ndarray) -> np.ndarray:
         states = self._robot.moved(self._x, commands, shares)
