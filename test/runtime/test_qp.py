@@ -8,8 +8,9 @@ import numpy as np
 import osqp
 import pytest
 from filtering import optimum
+from scipy.optimize import nnls
 
-from cbf_safety_filter.runtime import Route, generation, qp
+from cbf_safety_filter.runtime import Route, generation, projection, qp
 from cbf_safety_filter.runtime.inputs import Inputs
 from cbf_safety_filter.runtime.rows import CONFIRMED, FewRows, Rows, confirm
 from cbf_safety_filter.runtime.solvers import SOLVERS, Osqp, Problem
@@ -66,15 +67,26 @@ def test_every_route_gives_the_optimum_of_an_independent_solver(kind, monkeypatc
     assert min(routes[r] for r in (Route.ONE_ROW, Route.ACTIVE_SET, Route.SOLVER)) >= 10
 
 
-def test_the_last_active_set_spares_the_solver():
+def test_the_solver_takes_over_when_the_active_set_method_gives_up(monkeypatch):
     case = random_case(np.random.default_rng(0), 7, 40, "plain")
-    _, active, route = answer(case, Osqp(7))
-    assert route is Route.SOLVER
-    assert answer(case, Osqp(7), last=active)[2] is Route.ACTIVE_SET
+    u, active, route = answer(case, Osqp(7))
+    assert route is Route.ACTIVE_SET and len(active) > 2
+
+    def impatient(matrix, target, maxiter):
+        return nnls(matrix, target, maxiter=1 if matrix.shape[1] > 40 else maxiter)
+
+    monkeypatch.setattr(projection, "nnls", impatient)
+    again, same, route = answer(case, Osqp(7))
+    assert route is Route.SOLVER and sorted(same) == sorted(active)
+    np.testing.assert_allclose(again, u, atol=1e-9)
 
 
+@pytest.mark.parametrize("guesses", [0, qp.GUESSES])
 @pytest.mark.parametrize("name", SOLVERS)
-def test_an_infeasible_problem_has_no_answer_and_does_not_spoil_the_next(name):
+def test_an_infeasible_problem_has_no_answer_and_does_not_spoil_the_next(
+    name, guesses, monkeypatch
+):
+    monkeypatch.setattr(qp, "GUESSES", guesses)
     random, solver = np.random.default_rng(2), SOLVERS[name](7)
     case = a, b, *rest = random_case(random, 7, 40, "plain")
     assert answer((np.vstack([a, -a.sum(0)]), np.append(b, -b.sum() - 1), *rest), solver) is None
@@ -82,7 +94,8 @@ def test_an_infeasible_problem_has_no_answer_and_does_not_spoil_the_next(name):
 
 
 @pytest.mark.parametrize("value", [np.nan, 2e9, 0.0])
-def test_a_solver_that_lies_cannot_get_a_wrong_input_through(value):
+def test_a_solver_that_lies_cannot_get_a_wrong_input_through(value, monkeypatch):
+    monkeypatch.setattr(qp, "GUESSES", 0)
     case = random_case(np.random.default_rng(3), 7, 40, "plain")
     found = answer(case, lambda problem: iter([np.full(7, value)]))
     assert found is None or np.allclose(found[0], optimum(*case), atol=1e-6)

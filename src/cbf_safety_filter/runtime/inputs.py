@@ -72,7 +72,7 @@ class Inputs:
         """u clipped to the box, and then moved as little as the other limits need."""
         if self.couples(u := self.clip(u)):
             return u
-        return self.clip(onto_rows([*map(list, self.coupled)], self._unweighted, u, u, 0.0)[0])
+        return self.clip(onto_rows(np.transpose(self.coupled), self._unweighted, u, u, 0.0)[0])
 
     @cached_property
     def _unweighted(self) -> Inputs:

@@ -1,4 +1,4 @@
-"""The admissible input nearest to the nominal that meets a few chosen rows, in finitely many steps.
+"""The admissible input nearest to the nominal that meets some rows, in finitely many steps.
 
 Leaving rows out can only lower the cost, so an answer that also meets the others is the optimum of
 the whole QP. `cushion` makes each row hold with a little to spare: that share of |a|.|u| + |b|.
@@ -6,7 +6,6 @@ the whole QP. `cushion` makes each row hold with a little to spare: that share o
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from scipy.optimize import nnls
 if TYPE_CHECKING:
     from .inputs import Inputs
 
-_HAIR = 1 - 2.0**-30
+_REMOTE = 1e10  # times the largest violation: no answer reaches a row that is so far off
 _NOISE = 2.0**-48  # of an answer of `nnls`, relative to its length
 
 
@@ -100,86 +99,38 @@ def onto_pair(
 
 
 def onto_rows(
-    rows: list[list[float]],
-    inputs: Inputs,
-    nominal: list[float],
-    start: list[float],
-    cushion: float,
+    rows: np.ndarray, inputs: Inputs, nominal: list[float], start: list[float], cushion: float
 ) -> tuple[list[float], list[int]]:
-    """The input, and which of the rows bind.
+    """The input, and which of the rows bind. There is a column (a, b) for each.
 
     A least-distance problem, min |z| with G z >= h, is one non-negative least-squares problem
     (Lawson and Hanson, Solving Least Squares Problems, chapter 23).
     """
-    columns, limits = [], []
-    stretch = inputs.stretch.tolist()
-    for row in rows:
-        value = row.pop()
-        size = abs(value)
-        for j, a in enumerate(row):
-            value += a * nominal[j]
-            size += abs(a * start[j])
-            row[j] = a * stretch[j]
-        length = math.hypot(*row)
-        if not length and value < 0:
-            raise Infeasible
-        row.append(cushion * size - value)
-        columns.append([entry / length for entry in row] if length else [0.0] * len(row))
-    count, m = len(columns), len(nominal)
-    for j, entry in enumerate(nominal):
-        for sign, end in ((1.0, inputs.low[j]), (-1.0, inputs.high[j])):
-            if abs(end) < math.inf:
-                column = [0.0] * (m + 1)
-                column[j], column[m] = sign, sign * (end - entry) / stretch[j]
-                columns.append(column)
-                limits.append((j, end))
-    scale = max([column[m] for column in columns], default=0.0)
-    if scale <= 0:
+    m, count = len(nominal), rows.shape[1]
+    matrix = np.concatenate((rows, inputs.faces), axis=1)
+    normals, levels = matrix[:m], matrix[m]
+    levels += np.dot(nominal, normals)
+    if cushion:
+        levels[:count] -= np.array([*(cushion * abs(v) for v in start), cushion]).dot(np.abs(rows))
+    normals *= inputs.stretch[:, None]
+    lengths = np.sqrt(np.einsum("ij,ij->j", normals, normals))
+    lengths[lengths == 0] = 1.0
+    matrix /= lengths
+    if (scale := -levels.item(levels.argmin())) <= 0:
         return start, []
-    matrix = np.array(columns).T
-    matrix[m] /= scale
+    np.minimum(levels, _REMOTE * scale, out=levels)
+    levels /= -scale
     if cushion > 0:
-        matrix[m, :count] += 8 * _NOISE
-    target = np.zeros(m + 1)
-    target[m] = 1.0
-    weights, distance = nnls(matrix, target, maxiter=30 * len(columns))
+        levels[:count] += 8 * _NOISE
+    weights, distance = nnls(matrix, inputs.last_axis, maxiter=30 * len(levels))
     if not distance > 1e-9:  # |z| would be over 1e9 times the largest violation
         raise Infeasible
-    z = matrix.dot(weights).tolist()
-    factor = scale / (distance * distance)
-    u = []
-    for j, entry in enumerate(nominal):
-        value = entry + factor * z[j] * stretch[j]
+    factor, u = scale / (distance * distance), []
+    for entry, z in zip(nominal, (normals.dot(weights) * inputs.stretch).tolist(), strict=True):
+        value = entry + factor * z
         u.append(0.0 if abs(value) < _NOISE * abs(entry) else value)
     binding = weights.nonzero()[0].tolist()
-    for k in binding:
-        if k >= count:
-            j, u[j] = limits[k - count]
-    return u, [k for k in binding if k < count]
-
-
-def onto_columns(
-    rows: np.ndarray, inputs: Inputs, nominal: list[float]
-) -> tuple[np.ndarray, list[int]] | None:
-    """The same as `onto_rows` for a matrix of many, and with bounded inputs. None if that fails.
-
-    A row with room at u = 0 keeps a hair of it, and an input that is all but 0 becomes 0.
-    """
-    m, count, origin, stretch = len(nominal), rows.shape[1], np.array(nominal), inputs.stretch
-    matrix = np.concatenate([rows, inputs.faces], axis=1)
-    matrix[m, :count] *= _HAIR
-    matrix[m] = -matrix[m] - origin.dot(matrix[:m])
-    matrix[:m] *= stretch[:, None]
-    matrix /= np.sqrt((matrix[:m] * matrix[:m]).sum(axis=0)) + 1e-300
-    if (scale := matrix[m].max()) <= 0:
-        return np.array(inputs.clip(nominal)), []
-    matrix[m] = np.maximum(matrix[m] / scale, -1e6)
-    try:
-        weights, distance = nnls(matrix, inputs.last_axis, maxiter=30 * matrix.shape[1])
-    except (RuntimeError, ValueError):
-        return None
-    if not distance > 1e-9:
-        return None
-    u = origin + (scale / (distance * distance)) * stretch * matrix[:m].dot(weights)
-    u[np.abs(u) < 1e3 * _NOISE * max(map(abs, nominal))] = 0.0
-    return np.array(inputs.clip(u.tolist())), weights[:count].nonzero()[0].tolist()
+    while binding and binding[-1] >= count:
+        is_high, j = divmod(binding.pop() - count, m)
+        u[j] = inputs.high[j] if is_high else inputs.low[j]
+    return u, binding

@@ -7,6 +7,7 @@ subject to  a_i.u + b_i >= 0 for every row i,    low <= u <= high
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 from osqp import OSQPException
@@ -24,7 +25,8 @@ An answer's own rounding then cannot break the row.
 """
 
 _NOMINAL, _ONE_ROW = Route.NOMINAL, Route.ONE_ROW  # a member of an enum is slow to look up
-GUESSES = 3  # active sets tried before the solver is called
+GUESSES = 3  # sets of rows tried before the solver is called
+_LIKELY = 16  # rows for each input, that are tried before all of them
 _BINDING = 0.03  # rows this near the solver's answer, relative to its length, are taken to bind
 
 
@@ -43,21 +45,12 @@ def solve(
     start, first_broken = confirm(rows, inputs, nominal)
     if first_broken == CONFIRMED:
         return start, (), _NOMINAL
+    guess = list(last) if last and max(last) < rows.count else [first_broken]
     for cushion in (CUSHION, 0.0):
         try:
-            u = start
-            active = list(last) if last and max(last) < rows.count else [first_broken]
-            for _ in range(GUESSES):
-                if len(active) == 1:
-                    u = onto_row(rows.row(active[0]), inputs, nominal, start, cushion)
-                    active, route = [] if u is start else active, _ONE_ROW
-                    u, broken = confirm(rows, inputs, u)
-                else:
-                    u, active, broken = _on_rows(rows, active, inputs, nominal, start, cushion)
-                    route = Route.ACTIVE_SET
-                if broken == CONFIRMED:
-                    return u, active, route
-                active.append(broken)
+            u, active, route = _directly(rows, guess, inputs, nominal, start, cushion)
+            if route is not Route.NONE:
+                return u, active, route
             if answer := _by_solver(rows, inputs, nominal, solver, start, u, cushion):
                 return answer
         except (Infeasible, ArithmeticError, RuntimeError, ValueError, OSQPException):
@@ -74,30 +67,64 @@ def least_cost(rows: Rows, inputs: Inputs, nominal: list[float]) -> float:
     return value * value / growth if growth else 0.0
 
 
+def _directly(
+    rows: Rows,
+    active: list[int],
+    inputs: Inputs,
+    nominal: list[float],
+    start: list[float],
+    cushion: float,
+) -> Answer:
+    """In closed form for one or two rows, and else by an active-set method. With no route, only a guess."""
+    u = start
+    for _ in range(GUESSES):
+        if len(active) > 2:
+            break
+        if len(active) == 2 and (
+            pair := onto_pair([*map(rows.row, active)], inputs, nominal, start, cushion)
+        ):
+            u, route = pair, Route.ACTIVE_SET
+        else:
+            u = onto_row(rows.row(active[-1]), inputs, nominal, start, cushion)
+            active, route = [] if u is start else active[-1:], _ONE_ROW
+        u, broken = confirm(rows, inputs, u)
+        if broken == CONFIRMED:
+            return u, active, route
+        active = [*active, broken]
+    with suppress(RuntimeError):  # `nnls` has run out of iterations
+        for some in _ever_more(rows.matrix, u) if GUESSES else ():
+            chosen = rows.matrix if some is None else rows.matrix.take(some, axis=1)
+            u, active, broken = _on_rows(rows, chosen, inputs, nominal, start, cushion)
+            if broken == CONFIRMED:
+                active = active if some is None else some[active].tolist()
+                return u, active, _ONE_ROW if len(active) == 1 else Route.ACTIVE_SET
+    return u, (), Route.NONE
+
+
+def _ever_more(matrix: np.ndarray, u: list[float]) -> Iterator[np.ndarray | None]:
+    """If the rows are many, those nearest to u. Then all, as None."""
+    if matrix.shape[1] > 3 * (count := _LIKELY * len(u)):
+        lengths = np.sqrt(np.einsum("ij,ij->j", matrix[:-1], matrix[:-1]))
+        slack = np.array([*u, 1.0]).dot(matrix) / np.where(lengths, lengths, 1.0)
+        yield slack.argpartition(count)[:count]
+    yield None
+
+
 def _on_rows(
     rows: Rows,
-    chosen: list[int],
+    chosen: np.ndarray,
     inputs: Inputs,
     nominal: list[float],
     start: list[float],
     cushion: float,
 ) -> tuple[list[float], list[int], int]:
-    """The optimum for some rows, those that bind, and CONFIRMED or another row that it breaks."""
-    if len(chosen) == 2 and (
-        pair := onto_pair([*map(rows.row, chosen)], inputs, nominal, start, cushion)
-    ):
-        u, broken = confirm(rows, inputs, pair)
-        if broken not in chosen:
-            return u, chosen, broken
-    u, binding = onto_rows([*map(rows.row, chosen)], inputs, nominal, start, cushion)
+    """The optimum for some columns, those that bind, and CONFIRMED or a row that it breaks."""
+    u, binding = onto_rows(chosen, inputs, nominal, start, cushion)
     u, broken = confirm(rows, inputs, u)
-    if broken in chosen and not cushion:
-        # The rows leave no room for the error of the first projection, so project its result.
-        u, _ = onto_rows([*map(rows.row, chosen)], inputs, u, u, -TOLERANCE / 2)
-        u, broken = confirm(rows, inputs, u)
-    if broken in chosen:
-        raise Infeasible
-    return u, [chosen[k] for k in binding], broken
+    if broken != CONFIRMED and not cushion:
+        # The rows may leave no room for the error of the first projection, so project its result.
+        u, broken = confirm(rows, inputs, onto_rows(chosen, inputs, u, u, -TOLERANCE / 2)[0])
+    return u, binding, broken
 
 
 def _by_solver(
@@ -133,11 +160,12 @@ def _by_solver(
         chosen = slack.argsort()[:count]
         problem = Problem(normals.take(chosen, axis=1), levels[chosen], low, high, z)
         for near in _binding_guesses(solver, problem):
-            u, active, broken = _on_rows(
-                rows, chosen[near].tolist(), inputs, nominal, start, cushion
-            )
+            some = chosen[near]
+            u, active, broken = _on_rows(rows, matrix[:, some], inputs, nominal, start, cushion)
             if broken == CONFIRMED:
-                return u, active, Route.SOLVER
+                return u, some[active].tolist(), Route.SOLVER
+            if broken in some:
+                raise Infeasible
             z = (u - origin) / (stretch * scale)
             if broken not in chosen:
                 break  # the solver has not seen that row

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ...core.model import Model
 from .. import qp
 from ..inputs import Inputs
 from ..loop import Loop
-from ..projection import onto_columns
+from ..projection import Infeasible, onto_rows
 from ..recovery import least_violation
 from ..result import Choice, Route
 from ..rows import Rows
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
 _UNTIMED_GAIN = 20.0  # per second; any is safe in continuous time, and this suits 100 Hz and more
 _HOLD = 0.5  # of what the inputs in flight could take: the room at which the robot is stopped
 _CRAWL = 0.1  # of the inputs' limits, while a gap has no room
+_HAIR = 1 - 2.0**-30  # a row with room at u = 0 keeps a little of it
+_NOISE = 2.0**-38  # of a projection, relative to the command
 _ROUNDS = 4
 _GOOD_ENOUGH = 0.98  # of an answer: slowing down to this saves a round; less would chatter
 _CUSHION = 2.0**-30  # so that the rounding of an answer cannot break a face
@@ -248,9 +251,13 @@ class Still:
     def _solved(
         self, rows: np.ndarray, box: Inputs, wanted: list[float]
     ) -> tuple[np.ndarray, Sequence[int], Route]:
-        """It only proposes: the next round checks it."""
-        if found := onto_columns(rows, box, wanted):
-            return *found, Route.ACTIVE_SET
+        """It only proposes: the next round checks it. An input that is all but 0 becomes 0."""
+        rows[-1] *= _HAIR
+        with suppress(Infeasible, RuntimeError, ValueError):  # the last two are from `nnls`
+            found, binding = onto_rows(rows, box, wanted, wanted, 0.0)
+            noise = _NOISE * max(map(abs, wanted))
+            u = box.clip([0.0 if abs(value) < noise else value for value in found])
+            return np.array(u), binding, Route.ACTIVE_SET
         if answer := qp.solve(Rows(rows), box, wanted, self._solver):
             return np.array(answer[0]), answer[1], answer[2]
         return np.zeros(len(wanted)), [], Route.MANOEUVRE
