@@ -5,11 +5,11 @@ The drives are recorded, and then timed in a replay, so that the ray casting has
 
 import argparse
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
-from cbf_safety_filter import SafetyFilter, examples
+from cbf_safety_filter import SafetyFilter, Status, examples
 from cbf_safety_filter.simulation.integration import Integrator
 from cbf_safety_filter.simulation.room import random_room
 
@@ -49,16 +49,27 @@ def main():
     rooms = parser.parse_args().rooms
     shield = SafetyFilter.load(examples.path("turtlebot3.cert.json"))
     print("Times are in microseconds.\n")
-    print("| Points | Noise | No row active | A row active | Ratio | 99th percentile | Statuses |")
-    print("|---" * 7 + "|")
+    print(
+        "| Points | Noise | Passed | Filtered (ratio) | Recovering | Any row active (ratio) "
+        "| 99th percentile | Statuses |"
+    )
+    print("|---" * 8 + "|")
     for beams, noise in ((360, 0.0), (1000, 0.0), (1000, 0.01)):
         times, results = replay(shield, list(drive(shield, beams, rooms, noise)))
         is_active = np.array([bool(result.active) for result in results])
-        idle, active = np.median(times[~is_active]), np.median(times[is_active])
+        by_status = defaultdict(list)
+        for taken, result in zip(times, results, strict=True):
+            by_status[result.status].append(taken)
+        idle, filtered, recovering = (
+            np.median(by_status[status] or np.nan)
+            for status in (Status.PASSED, Status.FILTERED, Status.RECOVERING)
+        )
+        active = np.median(times[is_active])
         counts = Counter(str(result.status) for result in results)
         statuses = ", ".join(f"{n / len(results):.0%} {name}" for name, n in counts.most_common())
         print(
-            f"| {beams} | {100 * noise:g} cm | {idle:.0f} | {active:.0f} | {active / idle:.1f} "
+            f"| {beams} | {100 * noise:g} cm | {idle:.0f} | {filtered:.0f} ({filtered / idle:.1f}) "
+            f"| {recovering:.0f} | {active:.0f} ({active / idle:.1f}) "
             f"| {np.percentile(times, 99):.0f} | {statuses} |",
             flush=True,
         )

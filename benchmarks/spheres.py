@@ -19,6 +19,12 @@ def sphere_centres(inputs, count, random):
     return np.array(centres)
 
 
+def cage_centres(inputs, count, random):
+    """Spheres all round the origin, which leave it a fifth of their radius."""
+    directions = random.normal(size=(count, inputs))
+    return (1.2 * RADIUS * directions / np.linalg.norm(directions, axis=1)[:, None]).round(2)
+
+
 def sphere_problem(centres):
     states = [f"x{j}" for j in range(centres.shape[1])]
     barriers = [

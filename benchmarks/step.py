@@ -1,7 +1,8 @@
 """A whole `SafetyFilter.step` beside cbfpy, for a single integrator among spheres.
 
-Both filters are timed on the same states and commands, in alternating blocks. The shortcuts
-settle nearly every step, so the solvers are also timed with the shortcuts turned off.
+Both filters are timed on the same states and commands, in alternating blocks. In an open field, one
+or two rows bind, which has a closed form. In a cage, under commands that jump, many bind at once and
+change at each step, which needs an iterative method. OSQP and DAQP are timed by turning off all else.
 """
 
 import argparse
@@ -20,7 +21,7 @@ os.environ.update(
 )
 
 import numpy as np
-from spheres import GAIN, RADIUS, SIZES, sphere_centres, sphere_problem
+from spheres import GAIN, RADIUS, SIZES, TIMING, cage_centres, sphere_centres, sphere_problem
 
 from cbf_safety_filter import SafetyFilter, verify
 from cbf_safety_filter.runtime import Route, qp
@@ -29,10 +30,10 @@ PERIOD = 0.01
 STEPS_PER_TARGET, BLOCK = 300, 250
 
 
-def certificate(centres):
+def certificate(centres, timing):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "spheres.yaml")
-        path.write_text(sphere_problem(centres))
+        path.write_text(sphere_problem(centres) + timing)
         outcome = verify(path)
     if outcome.certificate is None:
         raise SystemExit(f"the spheres were not proved: {outcome.reason}")
@@ -48,6 +49,15 @@ def drive(shield, centres, steps, random):
         nominal = (target - x) / np.abs(target - x).max()
         if len(centres) == 1 and step % STEPS_PER_TARGET < STEPS_PER_TARGET // 10:
             nominal = -nominal  # with nowhere else to go, back off for another run
+        cases.append((x, nominal))
+        x = x + PERIOD * shield.step(x, nominal).u
+    return cases
+
+
+def rattle(shield, centres, steps, random):
+    """A closed loop with a new random command at each step."""
+    x, cases = np.zeros(centres.shape[1]), []
+    for nominal in random.uniform(-1, 1, (steps, len(x))):
         cases.append((x, nominal))
         x = x + PERIOD * shield.step(x, nominal).u
     return cases
@@ -97,38 +107,48 @@ def solver_steps(times, results):
 
 
 def spread(times):
-    return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}"
+    return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}" if len(times) else ""
+
+
+def compare(place, inputs, count, timing, steps):
+    random = np.random.default_rng(count)
+    spheres, loop = PLACES[place]
+    centres = spheres(inputs, count, random)
+    proved = certificate(centres, timing)
+    ours, with_daqp = SafetyFilter(proved), SafetyFilter(proved, solver="daqp")
+    cases = loop(ours, centres, steps, random)
+    (own, peer), (results, peer_inputs) = race([ours.step, cbfpy_step(centres)], cases)
+    with mock.patch.object(qp, "GUESSES", 0):
+        osqp, daqp = map(solver_steps, *race([ours.step, with_daqp.step], cases))
+    many = np.mean([len(result.active) > 2 for result in results])
+    gap = np.abs(np.array([result.u for result in results]) - peer_inputs).max(axis=1)
+    print(
+        f"| {place} | {inputs} x {count} | {'yes' if timing else 'no'} "
+        f"| {np.mean([bool(r.active) for r in results]):.0%} | {many:.0%} "
+        f"| {spread(own)} | {spread(peer)} | {np.median(peer) / np.median(own):.1f} "
+        f"| {spread(osqp)} | {spread(daqp)} | {np.median(gap):.0e} |",
+        flush=True,
+    )
+
+
+PLACES = {"field": (sphere_centres, drive), "cage": (cage_centres, rattle)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=6000)
-    steps = parser.parse_args().steps
+    parser.add_argument("--only", choices=PLACES)
+    args = parser.parse_args()
     print("Times are median / 99th percentile, in microseconds.\n")
     print(
-        "| Inputs x barriers | Steps with a row active | Step | cbfpy | Median, times faster "
-        "| Steps that needed OSQP | OSQP, no shortcuts | DAQP, no shortcuts "
-        "| Median gap to cbfpy's input |"
+        "| Place | Inputs x barriers | `timing` | A row binds | Over two bind | Step | cbfpy "
+        "| Times faster | By OSQP | By DAQP | Median gap to cbfpy's input |"
     )
-    print("|---" * 9 + "|")
-    for inputs, count in SIZES:
-        random = np.random.default_rng(count)
-        centres = sphere_centres(inputs, count, random)
-        proved = certificate(centres)
-        ours, with_daqp = SafetyFilter(proved), SafetyFilter(proved, solver="daqp")
-        cases = drive(ours, centres, steps, random)
-        (own, peer), (results, peer_inputs) = race([ours.step, cbfpy_step(centres)], cases)
-        solved = solver_steps(own, results)
-        with mock.patch.object(qp, "GUESSES", 0):
-            osqp, daqp = map(solver_steps, *race([ours.step, with_daqp.step], cases))
-        gap = np.abs(np.array([result.u for result in results]) - peer_inputs).max(axis=1)
-        print(
-            f"| {inputs} x {count} | {np.mean([bool(r.active) for r in results]):.0%} "
-            f"| {spread(own)} | {spread(peer)} | {np.median(peer) / np.median(own):.1f} "
-            f"| {len(solved)} of {steps}{f': {spread(solved)}' if len(solved) else ''} "
-            f"| {spread(osqp)} | {spread(daqp)} | {np.median(gap):.0e} |",
-            flush=True,
-        )
+    print("|---" * 11 + "|")
+    runs = [("field", *size, timing) for timing in ("", TIMING) for size in SIZES]
+    for run in runs + [("cage", *size, TIMING) for size in SIZES[1:]]:
+        if args.only in (None, run[0]):
+            compare(*run, args.steps)
 
 
 if __name__ == "__main__":
