@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import contextlib
+import gc
 import json
 import math
 import shlex
@@ -19,6 +21,7 @@ from .main import PROVED, REFUTED, UNKNOWN
 from .paths import require_writable
 from .status import status
 
+_GARBAGE = 50_000  # new objects between collections
 _STATUS = {Verdict.PROVED: PROVED, Verdict.REFUTED: REFUTED, Verdict.UNKNOWN: UNKNOWN}
 
 
@@ -39,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser, output_default: str) -> None:
 
 def run(args: argparse.Namespace, output: Path | None, prove: Callable[..., Outcome]) -> int:
     """`prove(timeout=, progress=)` gives the outcome; this saves and reports it."""
+    # Proofs are millions of small objects without cycles. Walking them takes a tenth of a short run.
+    gc.set_threshold(_GARBAGE)
+    atexit.register(gc.freeze)
     if output:
         require_writable(output, inputs=[args.problem])
     shown = contextlib.nullcontext() if args.quiet else status(args.started)

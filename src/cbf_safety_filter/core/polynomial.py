@@ -141,6 +141,8 @@ class Poly:
 
     def __mul__(self, other: Poly | Fraction | int) -> Poly:
         other = Poly.of(other)
+        if not self.terms or not other.terms:
+            return Poly()
         limits.at_most(self.degree + other.degree, limits.DEGREE, "the degree")
         limits.at_most(self._bits + other._bits, limits.BITS, "the number of bits in a number")
         work = len(self.terms) * len(other.terms)
@@ -159,10 +161,7 @@ class Poly:
         if exponent < 0:
             raise ValueError("a polynomial has no negative powers")
         limits.at_most(exponent, limits.DEGREE, "the exponent")
-        result = Poly.of(1)
-        for _ in range(exponent):
-            result *= self
-        return result
+        return reduce(Poly.__mul__, [self] * exponent) if exponent else Poly.of(1)
 
     def __bool__(self) -> bool:
         return bool(self.terms)

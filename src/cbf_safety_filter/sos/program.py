@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.polynomial import Monomial, Poly
+from ..core.polynomial import Monomial, Poly, monomial_product
 
 Face = tuple[tuple[Fraction, ...], ...]
 
@@ -54,7 +54,8 @@ class Affine:
         return Affine(self.fixed + other.fixed, linear)
 
     def __mul__(self, factor: Poly | Fraction | int) -> Affine:
-        return Affine(self.fixed * factor, {i: p * factor for i, p in self.linear.items()})
+        factor = Poly.of(factor)
+        return Affine(self.fixed * factor, {i: _times(p, factor) for i, p in self.linear.items()})
 
     def times(self, other: Affine) -> Affine:
         """The product, without the terms in which two unknowns multiply."""
@@ -107,3 +108,12 @@ class Program:
             replaced = [next(supply) for _ in identity.blocks]
             identities.append(Identity(identity.known, tuple(b for b in replaced if b.size)))
         return replace(self, identities=identities)
+
+
+def _times(p: Poly, factor: Poly) -> Poly:
+    """Most of the p are bare monomials, which need no arithmetic."""
+    if len(p.terms) == 1:
+        ((monomial, c),) = p.terms.items()
+        if c == 1:
+            return Poly({monomial_product(monomial, m): d for m, d in factor.terms.items()})
+    return p * factor
