@@ -154,3 +154,10 @@ def test_the_check_forgives_rounding_and_nothing_more(scale, plain):
     assert confirm(rows, inputs, [0.3 + 1e-13])[1] == 1
     assert confirm(rows, inputs, [np.nan])[1] != CONFIRMED
     assert confirm(rows, inputs, [-7.0]) == ([-1.0], CONFIRMED)
+
+
+def test_a_row_of_zeros_does_not_cost_the_others_their_cushion():
+    a, b = np.vstack([-np.eye(3), np.zeros(3)]), np.array([1.0, 1, 1, 0])
+    box = np.full(3, 5.0)
+    u = answer((a, b, -box, box, np.array([2.0, 3, 4]), np.ones(3)), Osqp(3))[0]
+    assert 1 - 1e-9 < min(u) <= max(u) < 1

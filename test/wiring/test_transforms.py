@@ -1,10 +1,11 @@
 """Sensor mounts and the `map` frame, from TF."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
-from plain_messages import Bench, odometry, scan, transform
+from plain_messages import Bench, numbers, odometry, scan, transform
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.wiring.health import Health
@@ -72,3 +73,28 @@ def test_a_moving_frame_is_interpolated_and_a_loop_is_no_chain():
     assert tree.between("a", "b", 13) is None
     tree.add(transform(0, "b", "a").transforms[0], is_static=True)
     assert tree.between("a", "c", 10.5) is None
+
+
+@pytest.mark.parametrize("order", itertools.permutations(["scan", "odom", "/tf"]), ids=" ".join)
+@pytest.mark.parametrize("frame", ["odom", "map", "head"])
+def test_a_point_ends_in_its_place_in_whatever_order_the_messages_come(frame, order):
+    """The robot turns and its head turns back, so in each frame the point is ahead."""
+    bench = Bench("turtlebot3", ODOMETRY)
+    bench.send("/tf_static", transform(0, "map", "odom"))
+
+    def send(topic, stamp, yaw):
+        if topic == "/tf":
+            bench.send(topic, transform(stamp, "odom", "base_link", yaw=yaw))
+            bench.send(topic, transform(stamp, "base_link", "head", yaw=-yaw))
+        else:
+            is_scan = topic == "scan"
+            message = scan(stamp, [1.0], frame=frame) if is_scan else odometry(stamp, 0, 0, yaw)
+            bench.send(topic, message)
+        return bench.supervisor.obstacles.points()
+
+    for topic in ("odom", "/tf"):
+        send(topic, 100, 0)
+    bench.send("cmd_nominal", numbers(0, 0), after=0.05)
+    found = [send(topic, 100.05, 0.14) for topic in order]
+    for points in found[-1 if frame == "head" else order.index("scan") :]:
+        assert points == pytest.approx(np.array([[1, 0]]), abs=1e-6)

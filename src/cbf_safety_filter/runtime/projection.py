@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from .inputs import Inputs
 
 _REMOTE = 1e10  # times the largest violation: no answer reaches a row that is so far off
+_ITERATIONS = (
+    12  # for each input. On tied rows, the `nnls` of scipy 1.13 uses all that it is given.
+)
 _NOISE = 2.0**-48  # of an answer of `nnls`, relative to its length
 
 
@@ -114,7 +117,11 @@ def onto_rows(
         levels[:count] -= np.array([*(cushion * abs(v) for v in start), cushion]).dot(np.abs(rows))
     normals *= inputs.stretch[:, None]
     lengths = np.sqrt(np.einsum("ij,ij->j", normals, normals))
-    lengths[lengths == 0] = 1.0
+    if not lengths.all():
+        flat = lengths == 0
+        if (levels[flat] < 0).any():
+            raise Infeasible
+        lengths[flat], levels[flat] = 1.0, np.inf
     matrix /= lengths
     if (scale := -levels.item(levels.argmin())) <= 0:
         return start, []
@@ -122,7 +129,7 @@ def onto_rows(
     levels /= -scale
     if cushion > 0:
         levels[:count] += 8 * _NOISE
-    weights, distance = nnls(matrix, inputs.last_axis, maxiter=30 * len(levels))
+    weights, distance = nnls(matrix, inputs.last_axis, maxiter=_ITERATIONS * (m + 1))
     if not distance > 1e-9:  # |z| would be over 1e9 times the largest violation
         raise Infeasible
     factor, u = scale / (distance * distance), []

@@ -91,7 +91,7 @@ def _directly(
         if broken == CONFIRMED:
             return u, active, route
         active = [*active, broken]
-    with suppress(RuntimeError):  # `nnls` has run out of iterations
+    with suppress(RuntimeError, np.linalg.LinAlgError):  # `nnls` has given up
         for some in _ever_more(rows.matrix, u) if GUESSES else ():
             chosen = rows.matrix if some is None else rows.matrix.take(some, axis=1)
             u, active, broken = _on_rows(rows, chosen, inputs, nominal, start, cushion)

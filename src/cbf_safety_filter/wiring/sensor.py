@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -27,6 +27,18 @@ _ARMS_SPACING = 0.01  # metres
 _Reading = Generator[None, None, tuple[np.ndarray, list[np.ndarray]]]
 """It gives the points; and if those are thinned, the parts that they stand for."""
 _FAR = 1e3  # metres; stands for no limit on a height
+_LEVEL = 1e-12  # radians: rounding alone
+
+
+class _Early(NamedTuple):
+    """A scan as it was first placed. `lags` says whether the state, and TF, were short of its stamp."""
+
+    frame: str
+    placement: np.ndarray
+    mount: np.ndarray
+    points: np.ndarray
+    whole: list[np.ndarray]
+    lags: tuple[bool, bool]
 
 
 class ScanChannel(Channel):
@@ -66,9 +78,8 @@ class ScanChannel(Channel):
         self._state, self._track, self._view, self._body = state, track, view, shield.body
         self._size = len(shield.model.points)
         self._spacing = _spacing(settings[own + "resolution"], own + "resolution", shield)
-        self.points, self._placement = np.empty((0, 3)), np.eye(4)
-        self._is_dense, self._whole = False, list[np.ndarray]()
-        self._provisional, self.void, self.warning = False, "", ""
+        self.points, self._is_dense, self.void, self.warning = np.empty((0, 3)), False, "", ""
+        self._early: _Early | None = None
         self._blind: tuple[object, str] = None, ""
         self._gap = 0.0
         self._frames: dict[str, float] = {}
@@ -80,7 +91,7 @@ class ScanChannel(Channel):
         if (pose := self._track.at(sampled.ros)) is None:
             raise Unusable("cannot be placed: there is no state near its stamp")
         frame, placement = frame_of(message), matrix_of(pose)
-        is_provisional = sampled.ros > self._track.newest
+        lags = self._lags(frame, sampled.ros)
         mount, unknown = self._mount(frame, sampled.ros, placement)
         if self._misses_its_plane(mount):
             raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
@@ -88,20 +99,29 @@ class ScanChannel(Channel):
         parts = read(message, self._no_return, self._of_others(mount))
         parts = (self._placed(part, placement) for part in parts)
         self._is_dense |= self.is_slow(message)  # for good, lest obstacles grow and shrink by turns
-        self.points, self._whole = yield from self._gathered(parts, placement)
-        self._placement, self._provisional = placement, is_provisional
+        self.points, whole = yield from self._gathered(parts, placement)
+        self._early = (
+            _Early(frame, placement, mount, self.points, whole, lags) if any(lags) else None
+        )
         if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
             self._gap = max(gap, 0.9 * self._gap)
         unknown = self._mixture(frame, sampled) or unknown
         self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
 
     def settle(self) -> None:
-        """Place a scan that came before its state again, once that state is here."""
-        if self._provisional and self.sampled.ros <= self._track.newest:
-            self._provisional = False
-            if pose := self._track.at(self.sampled.ros):
-                moved = matrix_of(pose) @ np.linalg.inv(self._placement)
-                self.points = self._moved(moved)
+        """Place a scan that came before its state or its transforms again, as they get here."""
+        early, time = self._early, self.sampled.ros
+        if early is None or (lags := self._lags(early.frame, time)) == early.lags:
+            return
+        self._early = early._replace(lags=lags) if any(lags) else None
+        if pose := self._track.at(time):
+            mount, unknown = self._mount(early.frame, time, placement := matrix_of(pose))
+            sensor = placement @ (early.mount if unknown else mount)
+            self.points = self._moved(early, sensor @ np.linalg.inv(early.placement @ early.mount))
+
+    def _lags(self, frame: str, time: float) -> tuple[bool, bool]:
+        base = self._state.frames[0]
+        return time > self._track.newest, self._state.transforms.lags(base, frame or base, time)
 
     def _of_others(self, mount: np.ndarray) -> Others:
         if self._body and not np.isfinite(self._state.x).all():
@@ -143,14 +163,14 @@ class ScanChannel(Channel):
             self._body.blur(self._spacing * math.sqrt(3) / 2)
         return np.column_stack([few, np.full((len(few), 3 - self._size), placement[2, 3])]), whole
 
-    def _moved(self, motion: np.ndarray) -> np.ndarray:
+    def _moved(self, early: _Early, motion: np.ndarray) -> np.ndarray:
         """A cloud that is thinned in a plane has lost its heights, which a tilt brings into it."""
-        if tilt := math.hypot(*motion[:2, 2]) * (self._size == 2):
-            heights = (np.abs(p[:, 2] - self._placement[2, 3]).max(initial=0) for p in self._whole)
+        if (tilt := math.hypot(*motion[:2, 2])) > _LEVEL and self._size == 2:
+            heights = (np.abs(p[:, 2] - early.placement[2, 3]).max(initial=0) for p in early.whole)
             if tilt * max(heights, default=0) > PLAY * self._spacing:
-                parts = (transformed(part, motion) for part in self._whole)
-                return finished(self._gathered(parts, motion @ self._placement))[0]
-        return transformed(self.points, motion)
+                parts = (transformed(part, motion) for part in early.whole)
+                return finished(self._gathered(parts, motion @ early.placement))[0]
+        return transformed(early.points, motion)
 
     def _mixture(self, frame: str, sampled: Now) -> str:
         """Each scan replaces the last, so two sensors on one topic would hide each other's."""
@@ -164,9 +184,12 @@ class ScanChannel(Channel):
     def _mount(self, frame: str, time: float, pose: np.ndarray) -> tuple[np.ndarray, str]:
         """Where the message's frame is on the robot; and why that is only a guess, if it is."""
         base, world = self._state.frames
-        known = self._state.transforms.between(base, frame or base, time)
-        if frame and frame == world != base:
-            known = np.linalg.inv(pose)
+        tree, source = self._state.transforms, frame or base
+        if world and world != base and (source == world or tree.passes(world, base, source)):
+            fixed = tree.between(world, source, time)  # it is not on the robot
+            known = None if fixed is None else np.linalg.solve(pose, fixed)
+        else:
+            known = tree.between(base, source, time)
         if self._given is not None:
             self.warning = self._disagreement(known, frame) if frame else ""
             return self._given, ""

@@ -45,18 +45,32 @@ class Transforms:
 
     def between(self, target: str, source: str, time: float) -> np.ndarray | None:
         """From coordinates in `source` to those in `target`. None if no fresh chain links them."""
-        chains = [self._ancestors(frame_name(frame)) for frame in (target, source)]
-        if (common := next((f for f in chains[1] if f in chains[0]), None)) is None:
+        if (chains := self._chains(target, source)) is None:
             return None
         ends = []
         for chain in chains:
             ends.append(np.eye(4))
-            for frame in chain[: chain.index(common)]:
+            for frame in chain[:-1]:
                 if (link := self._at(frame, time)) is None:
                     return None
                 ends[-1] = link @ ends[-1]
         found = np.linalg.solve(*ends)
         return found if np.isfinite(found).all() else None
+
+    def passes(self, via: str, target: str, source: str) -> bool:
+        """Whether a frame is on the way between two others."""
+        return any(frame_name(via) in chain for chain in self._chains(target, source) or ())
+
+    def lags(self, target: str, source: str, time: float) -> bool:
+        """Whether a link between two frames has yet to report for that time."""
+        chains = self._chains(target, source) or ()
+        return any(self._links[frame][-1][0] < time for chain in chains for frame in chain[:-1])
+
+    def _chains(self, *ends: str) -> list[list[str]] | None:
+        """From each of two frames, up to the first ancestor that they share."""
+        chains = [self._ancestors(frame_name(frame)) for frame in ends]
+        common = next((f for f in chains[1] if f in chains[0]), None)
+        return None if common is None else [chain[: chain.index(common) + 1] for chain in chains]
 
     def _ancestors(self, frame: str) -> list[str]:
         chain = [frame]
