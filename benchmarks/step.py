@@ -55,11 +55,12 @@ def drive(shield, centres, steps, random):
 
 
 def rattle(shield, centres, steps, random):
-    """A closed loop with a new random command at each step."""
+    """A closed loop with a new random command at each step. It starts again if it gets out."""
     x, cases = np.zeros(centres.shape[1]), []
     for nominal in random.uniform(-1, 1, (steps, len(x))):
         cases.append((x, nominal))
         x = x + PERIOD * shield.step(x, nominal).u
+        x = x * (np.linalg.norm(x) < RADIUS)
     return cases
 
 

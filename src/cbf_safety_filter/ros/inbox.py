@@ -21,9 +21,9 @@ from ..wiring.channels import Channel, Now
 from ..wiring.commands import NominalChannel
 from ..wiring.fields import message_class
 
-# Seconds. After a hiccup each queued command is answered. Once one has waited this long, only
-# the newest is.
+# Seconds. After a hiccup each queued command is answered, but none that has waited this long.
 _PATIENCE = 0.02
+_STARVED = 0.002  # seconds, after which a slow message gets a step however busy the loop is
 _MATCHING = 0.5  # seconds between looks at who publishes
 WAIT_SET = "WaitSet"  # the private class
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -54,7 +54,7 @@ class Inbox:
     ) -> None:
         self._node, self._executor, self._wanted, self._now = node, executor, channels, now
         self._channels: dict[Any, Channel] = {}
-        self._count, self._next_match = 0, 0.0
+        self._count, self._next_match, self._next_step = 0, 0.0, 0.0
         self._group: CallbackGroup | None = None
         self._unfinished: dict[Channel, Iterator[None]] = {}
 
@@ -102,13 +102,13 @@ class Inbox:
         The executor also serves transitions, so the node may have changed its state on return.
         """
         before, until = self._count, time.monotonic() + seconds
-        if not self._unfinished:
-            self._gather(seconds)
+        self._gather(0 if self._unfinished else seconds)
         while self._unfinished and self._count == before:
-            is_done = self._carry_on()  # first, so that a busy loop gets there too
-            self._gather(0)
-            if is_done or time.monotonic() >= until:
+            if self._carry_on() or time.monotonic() >= until:
                 return
+            self._gather(0)
+        if self._unfinished and time.monotonic() > self._next_step:
+            self._carry_on()
 
     def _gather(self, seconds: float) -> None:
         for turn in range(Channel.depth):
@@ -121,6 +121,7 @@ class Inbox:
         """One more step with a slow message. Whether that is now done."""
         channel, steps = next(iter(self._unfinished.items()))
         for _ in steps:
+            self._next_step = time.monotonic() + _STARVED
             return False
         del self._unfinished[channel]
         return True
@@ -131,6 +132,7 @@ class Inbox:
             pass
         if channel.is_slow(message):
             self._unfinished[channel] = channel.receiving(message, self._now(), waited)
+            self._next_step = time.monotonic() + _STARVED
         else:
             channel.receive(message, self._now(), waited)
 
@@ -178,7 +180,6 @@ class DirectInbox(Inbox):
                 self._read(subscription, channel)
 
     def _read(self, subscription: Any, channel: Channel) -> None:
-        in_turn = isinstance(channel, NominalChannel)
         for _ in range(channel.depth):
             taken = subscription.handle.take_message(subscription.msg_type, False)
             if taken is None:
@@ -187,5 +188,5 @@ class DirectInbox(Inbox):
             received = info["received_timestamp"]  # 0 where the middleware does not tell
             waited = max(time.time_ns() - received, 0) * 1e-9 if received else 0.0
             self._receive(channel, message, waited)
-            if in_turn := in_turn and received and waited < _PATIENCE:
+            if isinstance(channel, NominalChannel) and received and waited < _PATIENCE:
                 return
