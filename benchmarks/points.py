@@ -69,8 +69,8 @@ def main():
         statuses = ", ".join(f"{n / len(results):.0%} {name}" for name, n in counts.most_common())
         print(
             f"| {beams} | {100 * noise:g} cm | {idle:.0f} | {filtered:.0f} ({filtered / idle:.1f}) "
-            f"| {'' if np.isnan(recovering) else round(recovering)} | {active:.0f} ({active / idle:.1f}) "
-            f"| {np.percentile(times, 99):.0f} | {statuses} |",
+            f"| {'' if np.isnan(recovering) else round(recovering)} "
+            f"| {active:.0f} ({active / idle:.1f}) | {np.percentile(times, 99):.0f} | {statuses} |",
             flush=True,
         )
 

@@ -1,8 +1,9 @@
 """A whole `SafetyFilter.step` beside cbfpy, for a single integrator among spheres.
 
 Both filters are timed on the same states and commands, in alternating blocks. In an open field, one
-or two rows bind, which has a closed form. In a cage, under commands that jump, many bind at once and
-change at each step, which needs an iterative method. OSQP and DAQP are timed by turning off all else.
+or two rows bind, which has a closed form. In a cage, under commands that jump, many bind at once
+and change at each step, which needs an iterative method. OSQP and DAQP are timed by turning off
+all else.
 """
 
 import argparse

@@ -49,7 +49,8 @@ def test_a_point_beyond_the_lattice_is_kept_as_it_is():
 def standing_clear_of(tmp_path, relation, barrier):
     (path := tmp_path / "robot.yaml").write_text(
         "states: [x, y]\ninputs: {u: [-1, 1], w: [-1, 1]}\npoints: [ox, oy]\n"
-        f"dynamics: {{x: u, y: w}}\nsafe: ['{relation}']\nbarriers: [{{b: '{barrier}', gains: [2]}}]"
+        f"dynamics: {{x: u, y: w}}\nsafe: ['{relation}']\n"
+        f"barriers: [{{b: '{barrier}', gains: [2]}}]"
     )
     return verify(path).certificate
 

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser, output_default: str) -> None:
 
 def run(args: argparse.Namespace, output: Path | None, prove: Callable[..., Outcome]) -> int:
     """`prove(timeout=, progress=)` gives the outcome; this saves and reports it."""
-    # Proofs are millions of small objects without cycles. Walking them takes a tenth of a short run.
+    # Proofs are millions of small objects without cycles. Walking them is a tenth of a short run.
     gc.set_threshold(_GARBAGE)
     atexit.register(gc.freeze)
     if output:

@@ -244,7 +244,8 @@ def _linear(
 ) -> list[tuple[Number, Number]]:
     """For a monomial q of the point, the factors of q and |q| in all that is linear in those.
 
-    That is `level`, G_0, L before its losses, and `fall` but for the inputs' swing about their middle.
+    That is `level`, G_0, L before its losses, and `fall` but for the inputs' swing about
+    their middle.
     """
     psi, drift, *slopes = values
     middles = [0.5 * (low + high) for low, high in zip(*flight, strict=True)]

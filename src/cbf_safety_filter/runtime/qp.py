@@ -75,7 +75,7 @@ def _directly(
     start: list[float],
     cushion: float,
 ) -> Answer:
-    """In closed form for one or two rows, and else by an active-set method. With no route, only a guess."""
+    """In closed form for one or two rows, else by an active set. With no route, only a guess."""
     u = start
     for _ in range(GUESSES):
         if len(active) > 2:

@@ -243,7 +243,7 @@ class _Scene:
         return np.vstack([slopes, 0.8 * self._falls - rest.dot(slopes)])
 
     def rows_beside(self, passed: np.ndarray) -> tuple[Rows, np.ndarray]:
-        """The rows that count if some relations are passed, and which of the piece's they begin with."""
+        """The rows that count if some relations are passed, and which of the piece's come first."""
         if self._beside is None or self._beside[0] != passed.tobytes():
             clear = passed[self._split :].reshape(self._shape).all(axis=0)
             fixed = np.ones(len(self._piece.fixed_rows), bool)

@@ -31,7 +31,7 @@ _LEVEL = 1e-12  # radians: rounding alone
 
 
 class _Early(NamedTuple):
-    """A scan as it was first placed. `lags` says whether the state, and TF, were short of its stamp."""
+    """A scan as first placed. `lags` says whether the state, and TF, were short of its stamp."""
 
     frame: str
     placement: np.ndarray
@@ -145,7 +145,7 @@ class ScanChannel(Channel):
         )
 
     def _gathered(self, parts: Iterable[np.ndarray], placement: np.ndarray) -> _Reading:
-        """An arm's margin is widened by how far a point is moved. For other robots, see `lattice`."""
+        """An arm's margin is widened by how far a point is moved. For others, see `lattice`."""
         whole, lattice = [np.empty((0, 3))], None
         if self._spacing and self._is_dense:
             lattice = Lattice(self._spacing, placement[: self._size, 3].tolist())
