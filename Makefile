@@ -50,8 +50,9 @@ lint: setup
 
 bench: setup
 	@$(call install,.[bench])
-	@set -e; for script in $$(grep -l __main__ benchmarks/*.py); do \
-		echo "## $$script"; $(BIN)/python $$script; done
+	@for script in $$(grep -l __main__ benchmarks/*.py); do \
+		echo "## $$script"; $(BIN)/python $$script || failed="$$failed $$script"; done; \
+		test -z "$$failed" || { echo "Failed, or missed a target:$$failed"; exit 1; }
 
 # A problem with `barriers` and no `synthesis` is verified; any other is synthesized.
 certificates: setup
