@@ -40,7 +40,7 @@ EXTRAS = {
 }
 EXTRAS["dev"] = [
     *(need for extra in ("offline", "replay", "daqp", "mujoco", "arm") for need in EXTRAS[extra]),
-    *("airo-models", "import-linter>=2.18", "mypy", "pytest", "pytest-xdist", "ruff"),
+    *("airo-models", "import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
 ]
 
 setup(
