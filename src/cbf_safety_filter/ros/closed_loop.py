@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..simulation.robots import Script
 from .isolation import private_domain
 
 _PATIENCE = 120.0  # seconds for the whole run
@@ -24,11 +25,12 @@ class LoopFailed(RuntimeError):
     """The message holds what the processes printed."""
 
 
-def command(function: str, **parameters: Any) -> list[str]:
+def command(function: str, *options: str, **parameters: Any) -> list[str]:
     """Starts a function of `ros.main` with this interpreter, wherever its script is installed."""
     code = f"import sys; from {__package__}.main import {function}; sys.exit({function}())"
     values = [f"{name}:={json.dumps(v, ensure_ascii=False)}" for name, v in parameters.items()]
-    return [sys.executable, "-c", code, "--ros-args", *(w for v in values for w in ("-p", v)), "--"]
+    settings = (word for value in values for word in ("-p", value))
+    return [sys.executable, "-c", code, "--ros-args", *options, *settings, "--"]
 
 
 def closed_loop(
@@ -47,9 +49,8 @@ def closed_loop(
 
 def driven_in_a_room(parameters: Path, overrides: Mapping[str, Any], **room: Any) -> np.ndarray:
     """The record of `simulated_room` under a `script`, with a node that reads those parameters."""
-    node = command("main", **overrides)
-    node[4:4] = "--params-file", str(parameters)
-    seconds = sum(room["script"][::3])
+    node = command("main", "--params-file", str(parameters), **overrides)
+    seconds = Script(room["script"]).seconds
     return _recorded(node, partial(command, "room", **room), lambda rows: rows[-1, 0] >= seconds)
 
 

@@ -45,7 +45,8 @@ class Barriers:
         self._model, self._pieces, self._relations, self._inputs = model, pieces, relations, inputs
         self._solver, self._loop, self._speeds = solver, loop, speeds
         self._union = Union(model, pieces) if len(pieces) > 1 or pieces[0].piece.slides else None
-        recovery = Standing if all(can_stand(piece, inputs) for piece in pieces) else Recovery
+        self.can_stand = all(can_stand(piece, inputs) for piece in pieces)
+        recovery = Standing if self.can_stand else Recovery
         self._recoveries = [recovery(piece, inputs, solver, loop) for piece in pieces]
         self._guarded = any(piece.is_guarded for piece in pieces)
         self._unlimited = [j for j, ends in enumerate(model.inputs.values()) if ends.box is None]
@@ -93,15 +94,14 @@ class Barriers:
             math.isfinite(sum(choice[0])) and self._inputs.couples(choice[0])
         ):
             return None, margin, "", -1, False
-        index, rest = place[1].index, place[4][len(x) :]
-        is_start = not tested and (index != self._current or rest != self._rest)
-        self._current, self._rest = index, rest
+        is_start = not tested and not self._is_current(place)
+        self._current, self._rest = place[1].index, place[4][len(x) :]
         self._previous = u = choice[0]
         if earlier:
             self._sent = self._inputs.spanning(*earlier, u)
         elif self._guarded:
             self._sample, self._sent = x, (u, u)
-        return choice, margin, recovery, index, is_start
+        return choice, margin, recovery, self._current, is_start
 
     def margin(self, x: list[float], points: np.ndarray | None) -> float:
         return self._choices(x, points)[0]

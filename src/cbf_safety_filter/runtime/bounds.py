@@ -110,9 +110,7 @@ class LinkBounds:
         ]
         if points is None:
             level, *plain, fall = (signed + sized for signed, sized in lines[0])
-            swings = [
-                0.5 * self._seconds * (high - low) for low, high in zip(*self._flight, strict=True)
-            ]
+            swings = _swings(self._flight, self._seconds)
             fall = positive(fall + dot(swings, [*map(abs, values[0][2:])]))
             rates = [g - loss for g, loss in zip(plain[1:], losses[0], strict=True)]
             self._function = sheet.function([level, fall, *values[0][1:]], rates)
@@ -142,8 +140,7 @@ class LinkBounds:
         sizes, count = both[len(monomials) :], len(monomials)
         table = np.array(found).reshape(-1, 2 * count).dot(both)
         level, slopes, plain = table[0], table[1 : 2 + len(shift)], table[2:-1]
-        swings = [0.5 * seconds * (high - low) for low, high in zip(*flight, strict=True)]
-        fall = np.maximum(table[-1] + np.dot(swings, np.abs(slopes[1:])), 0.0)
+        fall = positive(table[-1] + dot(_swings(flight, seconds), np.abs(slopes[1:])))
 
         def rates(*spans: list[float]) -> np.ndarray:
             return plain - np.array(later(*spans)).reshape(-1, count).dot(sizes)
@@ -213,6 +210,11 @@ class LinkBounds:
         return [*(down for down, _ in found[1:]), *(up for _, up in found[1:]), found[0][0]]
 
 
+def middle_and_swing(span: Span) -> tuple[list[float], list[float]]:
+    pairs = list(zip(*span, strict=True))
+    return [(low + high) / 2 for low, high in pairs], [(high - low) / 2 for low, high in pairs]
+
+
 def _harm(ball: _Ball, q: Monomial) -> _Harm:
     """Of a term ball*q, for each unit of |q|."""
     middle, radius = ball
@@ -237,6 +239,11 @@ def _under(harms: Sequence[_Harm], span: Any) -> _Harm:
 
 def _add(a: _Harm, b: _Harm) -> _Harm:
     return a[0] + b[0], a[1] + b[1]
+
+
+def _swings(flight: Any, seconds: Number) -> list[Number]:
+    """What each input in flight can take from a link beyond its middle, for each unit of slope."""
+    return [0.5 * seconds * (high - low) for low, high in zip(*flight, strict=True)]
 
 
 def _linear(

@@ -21,6 +21,8 @@ Shortfalls = tuple[list[int], np.ndarray, int]
 
 
 class Engine(Protocol):
+    can_stand: bool
+
     def reset(self) -> None: ...
 
     def new_sample(self) -> None: ...

@@ -37,7 +37,6 @@ from .relations import Relations
 from .result import Result, Route, Status
 from .sensing import Sight, sight
 from .solvers import SOLVERS
-from .standing import can_stand
 from .still import Sampling, Still
 
 _NO_POINTS = "the certificate needs `points`; give an empty array if there are none"
@@ -83,8 +82,6 @@ class SafetyFilter:
         self._pieces = pieces = [FloatPiece(model, piece, i) for i, piece in enumerate(own)]
         self._relations = Relations(model, certificate.pieces[0].inside)
         self.loop = Loop.of(model, pieces)
-        self.can_stand = all(can_stand(piece, self._inputs) for piece in pieces)
-        """Whether the command `idle` keeps the robot where it is."""
         self.body = None
         """For an arm: its `spheres` and `origins` at a state."""
         means = self._inputs, SOLVERS[solver](len(model.inputs)), self.loop
@@ -95,6 +92,8 @@ class SafetyFilter:
         else:
             still = Still(model, *means)
             self._engine, self.body = Sampling(still, self.loop.age, speeds), still.body
+        self.can_stand = self._engine.can_stand
+        """Whether the command `idle` keeps the robot where it is."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **options: Any) -> SafetyFilter:

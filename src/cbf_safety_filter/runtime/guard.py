@@ -27,7 +27,7 @@ from ..core.certificate import Argument, Brake, Witness
 from ..core.model import Model
 from ..core.obligations import Group
 from ..core.polynomial import Poly
-from .bounds import Bound, LinkBounds, Span
+from .bounds import Bound, LinkBounds, Span, middle_and_swing
 from .evaluation import Centre, to_float
 from .formulas import dot, positive, smaller
 from .inputs import Inputs
@@ -74,7 +74,7 @@ class Guard:
         self._reach = reach = Reach(model, watched, centre)
         ends = (zip(end, reach.inputs, strict=True) for end in (box.low, box.high))
         low, high = ([value if matters else 0.0 for value, matters in end] for end in ends)
-        self.limits, (self._middle, self._swing) = (low, high), _middle_and_swing((low, high))
+        self.limits, (self._middle, self._swing) = (low, high), middle_and_swing((low, high))
         origin = dict.fromkeys(model.inputs, Fraction(0))
         for _, k in groups if manoeuvres else ():
             if isinstance(k, Witness | Brake):
@@ -132,7 +132,7 @@ class Guard:
 
         None if the motion cannot be bounded.
         """
-        middle, swing = _middle_and_swing(span)
+        middle, swing = middle_and_swing(span)
         if (radii := self._reach(x, middle, swing, seconds)) is None:
             return None
         suspects, found = self._suspects(x, points, radii, 2 / (1 - share)), []
@@ -304,8 +304,3 @@ def _is_constant(k: Argument) -> bool:
 
 def _offset(u: list[float], about: list[float]) -> list[float]:
     return [value - c for value, c in zip(u, about, strict=True)]
-
-
-def _middle_and_swing(span: Span) -> tuple[list[float], list[float]]:
-    pairs = list(zip(*span, strict=True))
-    return [(low + high) / 2 for low, high in pairs], [(high - low) / 2 for low, high in pairs]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .bounds import middle_and_swing
 from .enclosure import Enclosures
 from .inputs import Inputs, affine_parts
 from .loop import Loop
@@ -26,9 +27,7 @@ class Horizon:
     def __init__(self, pieces: Sequence[FloatPiece], loop: Loop) -> None:
         model, self._age = pieces[0].model, loop.age
         self._seconds, box = max(_AHEAD, _AGES * loop.age), Inputs.of(model)
-        low, high = np.array(box.low), np.array(box.high)
-        self._middle, self._swing = (low + high) / 2, (high - low) / 2
-        self._motion = self._middle.tolist(), self._swing.tolist()
+        self._motion = middle_and_swing((box.low, box.high))
         sensing = [piece for piece in pieces if piece.sensed_links]
         polys = [
             [
@@ -62,16 +61,16 @@ class Horizon:
         self._box = None if radii is None else self._reach.box(x, radii)
         if radii is None or not len(points) or not self.holds(x):
             return np.ones(len(points), bool)
-        found = np.zeros(len(points), bool)
+        found, (middle, swing) = np.zeros(len(points), bool), np.array(self._motion)
         for enclosures, floors in self._parts:
             monomials = enclosures.table.monomials(x, points)
             values, spreads = enclosures(x, radii)
             values, spreads = values.dot(monomials), spreads.dot(np.abs(monomials))
-            count, shape = len(floors), (len(self._middle) + 1, -1, len(points))
+            count, shape = len(floors), (len(middle) + 1, -1, len(points))
             rows, doubts = values[count:].reshape(shape), spreads[count:].reshape(shape)
-            least = rows[-1] - doubts[-1] + np.tensordot(self._middle, rows[:-1], 1)
-            least -= np.tensordot(self._swing, np.abs(rows[:-1]), 1)
-            least -= np.tensordot(self._swing + np.abs(self._middle), doubts[:-1], 1)
+            least = rows[-1] - doubts[-1] + np.tensordot(middle, rows[:-1], 1)
+            least -= np.tensordot(swing, np.abs(rows[:-1]), 1)
+            least -= np.tensordot(swing + np.abs(middle), doubts[:-1], 1)
             is_clear = values[:count] > _CLEAR * spreads[:count] + floors
             found |= ~(is_clear.all(axis=0) & (least > 0).all(axis=0))
             found[values[:count].argmin(axis=1)] = True

@@ -21,7 +21,7 @@ from .projection import onto_rows
 TOLERANCE = 2.0**-46
 """How far below zero a row a.u + b may come out, relative to |a|.|u| + |b|: 128 roundings."""
 
-_SPARE = 0.02
+_SPARE = 0.02  # of a command: the room that `spanning` leaves it
 
 Weights = Mapping[str, float] | Sequence[float] | np.ndarray
 

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
     from .inputs import Inputs
 
 _REMOTE = 1e10  # times the largest violation: no answer reaches a row that is so far off
-_ITERATIONS = (
-    12  # for each input. On tied rows, the `nnls` of scipy 1.13 uses all that it is given.
-)
+_ITERATIONS = 12  # for each input. On tied rows, scipy 1.13's `nnls` uses all that it is given.
 _NOISE = 2.0**-48  # of an answer of `nnls`, relative to its length
 
 

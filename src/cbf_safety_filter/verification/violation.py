@@ -27,7 +27,7 @@ class Violation:
     state: Mapping[str, Fraction]
     reason: str
     unsafe: bool
-    is_narrow: Callable[[], bool] = bool
+    is_narrow: Callable[[], bool] = lambda: False
 
     def doubt(self, problem: Problem) -> str | None:
         """Why it need not be a violation of the file that the model was read from."""

@@ -64,9 +64,8 @@ def _radius(model: Model, p: Poly) -> float:
     p = model.simplified(p)
     if not p.variables <= model.constants.keys() or (depth := -model.enclose(p, {}).high) <= 0:
         return 0.0
-    least, *_, most = np.linalg.eigvalsh([[float(b.constant) / 2 for b in line] for line in bends])[
-        [0, -1]
-    ]
+    shape = [[float(bend.constant) / 2 for bend in line] for line in bends]
+    least, most = np.linalg.eigvalsh(shape)[[0, -1]]
     return math.sqrt(float(depth) * least) / most * (1 - 1e-9)
 
 

@@ -20,7 +20,7 @@ from .parameters import NO_RETURN
 
 _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
-_PART = 10_000  # points: a part of a cloud takes about a fifth of a millisecond
+_PART = 10_000  # points: a part of a cloud is read and thinned in about half a millisecond
 
 Others = Callable[[np.ndarray], np.ndarray]
 """From points in the sensor's frame, to those that are not the robot's own, in any frame."""

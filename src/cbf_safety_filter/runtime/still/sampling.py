@@ -11,6 +11,8 @@ from .guard import Still
 class Sampling:
     """`age` is the loop's, and `speeds` are those at which it may steer back into the set."""
 
+    can_stand = True
+
     def __init__(self, still: Still, age: float, speeds: list[float]) -> None:
         self.still, self._age, self._speeds = still, age, speeds
         self.reset()

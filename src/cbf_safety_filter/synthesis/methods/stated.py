@@ -120,7 +120,7 @@ def _closed_loop(search: Search, inputs: _Inputs) -> None:
 def _lags(search: Search, inputs: _Inputs) -> Iterator[tuple[str, Interval]]:
     model = search.model
     for name, u in inputs.items() if model.timing else ():
-        if model.timing and (change := free_flow(model, u) * structure.age(model)):
+        if change := free_flow(model, u) * structure.age(model):
             boxes = {n: box for n, box in free_variables([change], model).items() if box.radius}
             most = max(
                 search.safe.maximum(change * sign, boxes, thorough=False) for sign in (1, -1)
