@@ -154,6 +154,20 @@ class SafetyFilter:
         except (Unusable, ArithmeticError):
             return math.nan
 
+    def manoeuvre(self, x: Any) -> np.ndarray | None:
+        """What the certificate proves that the robot can always do, at x. None without `timing`."""
+        if self.certificate.stands:
+            return self.idle.copy()
+        try:
+            x = vector(x, self.model.states, "the state")
+            _, piece, _, _, state = self._engine._choices(x, None)[1][0]  # type: ignore[attr-defined]
+            if not piece.is_guarded:
+                return None
+            u = np.array(piece.proved_inputs(state, self._inputs.rest))
+        except (Unusable, ArithmeticError):
+            return None
+        return self._channels.command(u) if self._channels else u
+
     def broken_assumptions(self, x: Any) -> list[str]:
         """The relations under `assume` that do not hold at x. The guarantee needs all of them."""
         return self._relations.broken_assumptions(x)
