@@ -11,7 +11,7 @@ from cbf_safety_filter import BadInput, SafetyFilter, examples, verify
 from cbf_safety_filter.core import certificate_file
 from cbf_safety_filter.wiring import Now
 from cbf_safety_filter.wiring.channels import finished
-from cbf_safety_filter.wiring.lattice import Lattice, coarsest
+from cbf_safety_filter.wiring.sensors.lattice import Lattice, coarsest
 
 CAMERA = {"scans.depth.type": "PointCloud2", "scans.depth.pose": [0, 0, 0], "watch_model": False}
 

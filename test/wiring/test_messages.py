@@ -5,10 +5,10 @@ import pytest
 from plain_messages import Bench, Fields, cloud, header, numbers, odometry, scan, twist
 from scipy.spatial.transform import Rotation
 
-from cbf_safety_filter.wiring import scans
 from cbf_safety_filter.wiring.fields import Unusable
 from cbf_safety_filter.wiring.messages import ODOMETRY_FIELDS, odometry_reader
-from cbf_safety_filter.wiring.poses import matrix_of, transformed
+from cbf_safety_filter.wiring.sensors import scans
+from cbf_safety_filter.wiring.sensors.poses import matrix_of, transformed
 
 
 @pytest.mark.parametrize("seed", range(10))

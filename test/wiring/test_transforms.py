@@ -9,7 +9,7 @@ from plain_messages import Bench, numbers, odometry, scan, transform
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.wiring.health import Health
-from cbf_safety_filter.wiring.transforms import Transforms
+from cbf_safety_filter.wiring.sensors.transforms import Transforms
 
 FIELDS = {"x": "position.x", "y": "position.y", "theta": "yaw"}
 ODOMETRY = {"sources.odom.type": "Odometry"} | {

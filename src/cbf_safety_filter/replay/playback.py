@@ -9,9 +9,9 @@ from ..core.errors import BadInput
 from ..runtime import SafetyFilter
 from ..wiring import Now, Settings, Supervisor
 from ..wiring.channels import Channel
-from ..wiring.commands import NominalChannel
-from ..wiring.obstacles import ScanChannel
-from ..wiring.setpoints import Driven
+from ..wiring.commands.formats import NominalChannel
+from ..wiring.commands.setpoints import Driven
+from ..wiring.sensors.obstacles import ScanChannel
 from .bag import Bag
 from .needs import Needs
 from .record import Record

@@ -18,7 +18,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from ..wiring.channels import Channel, Now
-from ..wiring.commands import NominalChannel
+from ..wiring.commands.formats import NominalChannel
 from ..wiring.fields import message_class
 
 # Seconds. After a hiccup each queued command is answered, but none that has waited this long.

@@ -24,7 +24,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ..core.errors import BadInput
 from ..simulation.robots import MAKES, Robot, Script
 from ..simulation.room import Room, door_room, random_room
-from ..wiring import transforms
 from ..wiring.fields import message_class
 from ..wiring.messages import full_type
 from ..wiring.parameters import (
@@ -38,6 +37,7 @@ from ..wiring.parameters import (
     one_of,
     so_many_numbers,
 )
+from ..wiring.sensors import transforms
 from . import parameters
 from .inbox import best_effort
 from .process import StopRequest

@@ -13,17 +13,17 @@ from ..core.errors import BadInput
 from ..core.model import Model
 from ..runtime import Route, SafetyFilter, Status
 from ..runtime.inputs import Inputs
-from .assumptions import SHOWN_FOR, StartWatch, TimingWatch
 from .channels import Channel, Now
-from .commands import CommandFormat, NominalChannel
-from .model_watch import ModelWatch
-from .obstacles import Obstacles
-from .output import Output
+from .commands.formats import CommandFormat, NominalChannel
+from .commands.output import Output
+from .commands.setpoints import Driven, Setpoints
+from .commands.settling import Settling
 from .parameters import Settings
-from .setpoints import Driven, Setpoints
-from .settling import Settling
-from .state import State
-from .transforms import TransformChannel
+from .sensors.obstacles import Obstacles
+from .sensors.state import State
+from .sensors.transforms import TransformChannel
+from .watches.assumptions import SHOWN_FOR, StartWatch, TimingWatch
+from .watches.model import ModelWatch
 
 
 class Decision(NamedTuple):

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from . import fields
-from .channels import Channel, Now
-from .messages import frame_name, stamp_of
+from .. import fields
+from ..channels import Channel, Now
+from ..messages import frame_name, stamp_of
 
 TYPE = "tf2_msgs/msg/TFMessage"
 _KEPT = 512  # of each moving frame

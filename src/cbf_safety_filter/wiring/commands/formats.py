@@ -7,12 +7,12 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..core.errors import BadInput
-from . import fields
-from .channels import Channel, Now, require_finite
-from .fields import Path, Unusable
-from .messages import TWIST_FIELDS, full_type, known_names, path_in
-from .parameters import ARRAY, Settings
+from ...core.errors import BadInput
+from .. import fields
+from ..channels import Channel, Now, require_finite
+from ..fields import Path, Unusable
+from ..messages import TWIST_FIELDS, full_type, known_names, path_in
+from ..parameters import ARRAY, Settings
 from .setpoints import Driven
 
 

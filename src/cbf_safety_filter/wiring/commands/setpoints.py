@@ -11,11 +11,11 @@ from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from ..core.errors import BadInput
-from ..core.model import Model
-from ..core.polynomial import Poly
-from ..runtime.inputs import Inputs
-from .parameters import Settings
+from ...core.errors import BadInput
+from ...core.model import Model
+from ...core.polynomial import Poly
+from ...runtime.inputs import Inputs
+from ..parameters import Settings
 
 _REACHING = 0.05  # seconds in which to reach a setpoint, for a certificate without `timing`
 _THERE, _SLOW = 1e-6, 0.05  # of what the input can do in that time: no gap, and as good as stopped

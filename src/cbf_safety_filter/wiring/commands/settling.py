@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..runtime import Result, SafetyFilter, Status
+from ...runtime import Result, SafetyFilter, Status
 
 _LONGEST = 8  # times the settling time
 _BACK = "the state has only just come back into the certified set"

@@ -14,9 +14,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..runtime import SafetyFilter
-from ..runtime.evaluation import Table
-from ..runtime.inputs import Inputs, affine_parts
+from ...runtime import SafetyFilter
+from ...runtime.evaluation import Table
+from ...runtime.inputs import Inputs, affine_parts
 
 _WINDOW, _SPACING = 1.0, 0.02  # seconds; a longer window finds a slower drift, and shows it later
 _LATENCY = 0.05  # seconds, for a certificate without `timing`

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..runtime import SafetyFilter
-from ..runtime.loop import Loop
-from ..runtime.start import seen_late
-from .channels import Channel, Now
+from ...runtime import SafetyFilter
+from ...runtime.loop import Loop
+from ...runtime.start import seen_late
+from ..channels import Channel, Now
 
 _ROUNDING = 1e-6  # seconds; what a float keeps of a stamp since 1970
 SHOWN_FOR = 1.0  # seconds, so that a single late state or point is seen

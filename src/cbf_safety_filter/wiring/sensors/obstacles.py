@@ -6,9 +6,9 @@ from operator import is_
 
 import numpy as np
 
-from ..core.errors import BadInput
-from ..runtime import SafetyFilter
-from .parameters import Settings
+from ...core.errors import BadInput
+from ...runtime import SafetyFilter
+from ..parameters import Settings
 from .poses import FixedBase
 from .sensor import ScanChannel
 from .state import State

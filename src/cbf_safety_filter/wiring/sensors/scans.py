@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from .fields import Unusable
-from .parameters import NO_RETURN
+from ..fields import Unusable
+from ..parameters import NO_RETURN
 
 _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.errors import BadInput
-from ..runtime import SafetyFilter
-from .channels import Channel, Now, finished
-from .fields import Unusable
+from ...core.errors import BadInput
+from ...runtime import SafetyFilter
+from ..channels import Channel, Now, finished
+from ..fields import Unusable
+from ..messages import frame_of
+from ..parameters import Settings
 from .lattice import PLAY, Lattice, coarsest
-from .messages import frame_of
-from .parameters import Settings
 from .poses import PoseTrack, matrix_of, transformed
 from .scans import Others, cloud_points, scan_points
 from .state import State

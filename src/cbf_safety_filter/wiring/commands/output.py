@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..core.errors import BadInput
-from .channels import Now
-from .commands import CommandFormat, NominalChannel
-from .parameters import Settings
+from ...core.errors import BadInput
+from ..channels import Now
+from ..parameters import Settings
+from .formats import CommandFormat, NominalChannel
 from .setpoints import Setpoints
 
 _LEAVING = 0.15  # seconds for which the stop is repeated before a silence, lest one is lost

@@ -22,9 +22,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.certificate import Certificate
-from ..core.model import Model
-from ..core.polynomial import Poly
+from ...core.certificate import Certificate
+from ...core.model import Model
+from ...core.polynomial import Poly
 
 PLAY = 1 / 8  # of d
 _CELLS = 10  # R over the largest d

@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime import SafetyFilter
-from ..runtime.relations import Safety
-from ..runtime.sensing import Sight
+from ...runtime import SafetyFilter
+from ...runtime.relations import Safety
+from ...runtime.sensing import Sight
 
 AROUND = np.linspace(-math.pi, math.pi, 72, endpoint=False)
 BALL = np.array(

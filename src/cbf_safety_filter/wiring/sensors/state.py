@@ -10,14 +10,14 @@ from typing import Any
 
 from scipy.spatial.transform import Rotation
 
-from ..aliases import plain
-from ..core.certificate import Certificate
-from ..core.errors import BadInput
-from . import messages
-from .channels import Channel, Now, require_finite
-from .fields import Unusable
-from .messages import frame_name
-from .parameters import ARRAY, POSE, Settings
+from ...aliases import plain
+from ...core.certificate import Certificate
+from ...core.errors import BadInput
+from .. import messages
+from ..channels import Channel, Now, require_finite
+from ..fields import Unusable
+from ..messages import frame_name
+from ..parameters import ARRAY, POSE, Settings
 from .poses import PoseTrack
 from .transforms import Transforms, matrix
 

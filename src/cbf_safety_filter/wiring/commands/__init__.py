@@ -1,0 +1,1 @@
+"""Commands: those that are asked for, and those that are published."""

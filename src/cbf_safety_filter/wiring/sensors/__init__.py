@@ -1,0 +1,1 @@
+"""What the node knows of the robot and its surroundings: states, transforms and scans."""

@@ -1,0 +1,1 @@
+"""Whether the real robot and its loop are those that the certificate speaks of."""
