@@ -7,6 +7,8 @@ import textwrap
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 
+import numpy as np
+
 from . import motion
 from .core.certificate import (
     Brake,
@@ -15,21 +17,36 @@ from .core.certificate import (
     Witness,
     leaves_of,
 )
+from .core.errors import BadInput
 from .core.model import Model, Relation
 from .core.variants import enveloped
-from .runtime.abilities import Abilities, Range
+from .runtime import SafetyFilter
+from .simulation.abilities import Abilities
+from .simulation.extents import Range
 
 _LISTED = 4
 
 
-def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -> Iterator[str]:
-    """The certificate must have been checked. `name` puts a safe relation in words."""
-    model = enveloped(certificate.model, certificate.envelope)
+def abilities(
+    proved: Certificate | SafetyFilter, name: Callable[[Relation], str] = str
+) -> Iterator[str]:
+    """The figures come from runs of the filter. `name` puts a safe relation in words."""
+    certificate = proved if isinstance(proved, Certificate) else proved.certificate
+    yield from _of_the_proof(certificate)
+    try:
+        with np.errstate(all="ignore"):
+            found = Abilities(SafetyFilter(proved) if isinstance(proved, Certificate) else proved)
+            yield from _of_standing(found) if certificate.stands else _of_runs(found, name)
+    except (ArithmeticError, BadInput, np.linalg.LinAlgError) as error:
+        yield f"The filter could not be run on this model: {error}."
+    yield from _of_an_arm(certificate)
+
+
+def _of_the_proof(certificate: Certificate) -> Iterator[str]:
     if certificate.stands:
         yield "Its manoeuvre is to stand still."
-        yield "Its certified set is the whole safe set, and it may use its inputs' whole range."
-        yield from _of_an_arm(certificate)
         return
+    model = enveloped(certificate.model, certificate.envelope)
     kinds = dict.fromkeys(kind for piece in certificate.pieces for kind in _kinds(model, piece))
     if kinds:
         yield f"Its manoeuvre is to {', or to '.join(kinds)}."
@@ -37,20 +54,43 @@ def abilities(certificate: Certificate, name: Callable[[Relation], str] = str) -
         ranges = certificate.envelope.channels.items()
         listed = ", ".join(f"{c} {_span((float(s.low), float(s.high)))}" for c, s in ranges)
         yield f"Commands are held to an envelope, as the loop is too slow for more: {listed}."
-    found = Abilities(certificate)
-    speeds = [f"{x} {_compared(*ranges)}" for x, ranges in found.top_speeds().items()]
-    rates: dict[str, list[str]] = {}
+
+
+def _of_standing(found: Abilities) -> Iterator[str]:
+    whole = "Its certified set is the whole safe set"
+    if not (held := found.held_back()):
+        yield f"{whole}, and it may use its inputs' whole range."
+        return
+    yield f"{whole}."
+    listed = [f"{u} {_span(sent)}" if any(sent) else f"nothing of {u}" for u, sent in held.items()]
+    if len(listed) > 2 * _LISTED:
+        listed[2 * _LISTED :] = [f"and {len(listed) - 2 * _LISTED} more"]
+    yield f"Asked for one input's whole range at a time, the filter gave less: {'; '.join(listed)}."
+
+
+def _of_runs(found: Abilities, name: Callable[[Relation], str]) -> Iterator[str]:
+    if not found.can_be_driven():
+        yield (
+            "It cannot move as it is asked to: from rest, the filter gave the same answer to every "
+            "command. A shorter `period` or `latency`, narrower `inputs` or smaller disturbances "
+            "leave it more room."
+        )
+        return
+    speeds, rates = found.top_speeds(), dict[str, list[str]]()
+    told = [f"{x} {_compared(speed.reached, speed.safe)}" for x, speed in speeds.items()]
     for x, rate in () if speeds else found.top_rates().items():
         rates.setdefault(_number(rate), []).append(x)
-    speeds += [f"{rate} a second in {', '.join(names)}" for rate, names in rates.items()]
-    if speeds:
-        yield f"Top speed: {'; '.join(speeds)}."
+    told += [f"{rate} a second in {', '.join(names)}" for rate, names in rates.items()]
+    if told:
+        yield f"Top speed: {'; '.join(told)}."
+    if cut := [f"{x} {_span(found.certified(x))}" for x, speed in speeds.items() if speed.is_cut]:
+        yield f"It was still gaining speed when its run ended. The set holds {'; '.join(cut)}."
     gaps: dict[str, list[float]] = {}
-    for relation, ends in found.nearness():
-        gaps.setdefault(textwrap.shorten(name(relation), 70), []).extend(ends)
+    for relation, gap in found.nearness():
+        gaps.setdefault(textwrap.shorten(name(relation), 70), []).append(gap)
     for text, own in list(gaps.items())[:_LISTED]:
         low, high = _number(min(own), 2), _number(max(own), 2)
-        about = low if max(own) < 1.25 * min(own) else f"{low} to {high} (by the way it faces)"
+        about = low if max(own) <= 1.25 * min(own) else f"{low} to {high} (by the way it comes)"
         yield f"It can come within about {about} of the edge of `{text}`."
     if short := [f"{x} {_compared(*ranges)}" for x, ranges in found.short_ends().items()]:
         yield f"The set ends short of the safe set: {'; '.join(short)}."

@@ -3,11 +3,14 @@
 Only the abilities and the sensing range need more than the standard library.
 """
 
+from __future__ import annotations
+
 import argparse
 import math
 import textwrap
 from decimal import ROUND_CEILING, Context
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..core import certificate_file
 from ..core.barrier import links
@@ -19,6 +22,9 @@ from ..core.variants import enveloped, sliding
 from . import words
 from .check import checked
 from .main import PROVED
+
+if TYPE_CHECKING:
+    from ..runtime import SafetyFilter
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,8 +43,7 @@ def run(args: argparse.Namespace) -> int:
         words.assumptions(model),
         [words.timing(certificate), *words.manoeuvres(certificate)],
         words.envelope(certificate),
-        _abilities(certificate),
-        _sensing(certificate),
+        *_of_the_filter(certificate),
         _guarantee(certificate),
         ["Long numbers are rounded here; the file has them exactly."],
     ]
@@ -93,24 +98,30 @@ def _contains(model: Model) -> list[str]:
     return ["The certified set holds these states:", *states] if states else []
 
 
-def _abilities(certificate: Certificate) -> list[str]:
-    try:
-        from ..summary import abilities
-    except ImportError as error:
-        return [f"What the robot may do: not worked out, as `{error.name}` is not installed."]
-    names = words.Names(certificate.model)
-    lines = abilities(certificate, lambda r: words.relation(Relation(names(r.poly))))
-    return ["What the robot may do, as found by a search:", *(f"  {line}" for line in lines)]
-
-
-def _sensing(certificate: Certificate) -> list[str]:
-    if not certificate.model.points or certificate.stands:
-        return []
+def _of_the_filter(certificate: Certificate) -> list[list[str]]:
+    """The sections that come from running it."""
     try:
         from ..runtime import SafetyFilter
+        from ..summary import abilities
     except ImportError as error:
-        return [f"Least sensing range: not worked out, as `{error.name}` is not installed."]
-    sight = SafetyFilter(certificate).sight()
+        titles = ["What the robot may do", *["Least sensing range"] * _senses(certificate)]
+        return [
+            [f"{title}: not worked out, as `{error.name}` is not installed."] for title in titles
+        ]
+    shield, names = SafetyFilter(certificate), words.Names(certificate.model)
+    lines = abilities(shield, lambda r: words.relation(Relation(names(r.poly))))
+    return [
+        ["What the robot may do, as found in runs of the filter:", *(f"  {s}" for s in lines)],
+        _sensing(shield) if _senses(certificate) else [],
+    ]
+
+
+def _senses(certificate: Certificate) -> bool:
+    return bool(certificate.model.points) and not certificate.stands
+
+
+def _sensing(shield: SafetyFilter) -> list[str]:
+    sight = shield.sight()
     if sight is None:
         text = "none, as the points are not positions relative to the robot."
     elif math.isinf(sight.least):
@@ -118,7 +129,7 @@ def _sensing(certificate: Certificate) -> list[str]:
     else:
         origin, given = ", ".join(sight.origin), _rounded_up(sight.given)
         text = f"{_rounded_up(sight.least)} from ({origin})"
-        if certificate.model.timing:
+        if shield.model.timing:
             text += (
                 f", for a sensor that reports with each state. A point must first reach the filter "
                 f"at least {given} away, and the robot covers up to {_rounded_up(sight.speed)} a "

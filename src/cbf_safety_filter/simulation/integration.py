@@ -15,12 +15,13 @@ class Integrator:
     """The classical Runge-Kutta method, in steps no longer than `longest_step` seconds."""
 
     def __init__(self, model: Model, longest_step: float = 0.002) -> None:
-        self._f = dynamics(model)
+        self.rate = dynamics(model)
+        """x' from `x`, `u` and `d`; each of them may have a line for each of many states."""
         self._longest_step = longest_step
 
     def __call__(self, x: Any, u: Any, duration: float, d: Any = None) -> np.ndarray:
         """The state after `duration` seconds. Raises ArithmeticError if it runs off to infinity."""
-        f, x = self._f, np.array(x, dtype=float)
+        f, x = self.rate, np.array(x, dtype=float)
         steps = max(1, math.ceil(duration / self._longest_step - 1e-9))
         h = duration / steps
         for _ in range(steps):
