@@ -43,7 +43,7 @@ class Source:
             raise Located(f"{path}: {error.strerror}") from None
         except ValueError as error:
             raise Located(f"{path}: {error}") from None
-        return Source(str(path), _tidy(_decode(data)))
+        return Source(str(path), _tidy(decoded(data)))
 
     def error(self, index: int, complaint: str) -> Located:
         """The complaint, with the file, and the number and text of the line at a position."""
@@ -73,7 +73,8 @@ def _printable(text: str, length: int = _SHOWN) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in short)
 
 
-def _decode(data: bytes) -> str:
+def decoded(data: bytes) -> str:
+    """From UTF-8, UTF-16, UTF-32 or the Western code page of Windows."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")

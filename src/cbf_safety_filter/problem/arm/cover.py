@@ -21,6 +21,7 @@ from scipy.spatial.transform import Rotation
 
 from ...core.arm import Vector
 from ...core.errors import BadInput
+from . import meshes
 from .urdf import Shape
 
 _GRID = 10**6  # a stored sphere is in whole micrometres
@@ -31,19 +32,15 @@ _MOST_AREA = 4000  # in squares of the tolerance; more would take gigabytes, and
 _COARSER = 1.3
 
 
-def triangles(shape: Shape) -> np.ndarray:
+def _unheard(*_: str) -> None:
+    pass
+
+
+def triangles(shape: Shape, remark: meshes.Remark = _unheard) -> np.ndarray:
     """Of shape (N, 3, 3), in the link's frame. For a round shape, they enclose it."""
     sizes = [*map(float, shape.sizes)]
     if shape.file:
-        try:
-            mesh = trimesh.load(shape.file, force="mesh", process=False, skip_materials=True)
-            found = np.multiply(mesh.triangles, sizes)  # type: ignore[attr-defined]
-            if shape.file.suffix.lower() == ".dae":
-                found = found * _unit_of(shape)
-        except Exception as error:  # each format's reader has its own errors
-            raise BadInput(f"the mesh {shape.file} cannot be read ({error!s:.100})") from None
-        if not len(found) or not np.isfinite(found).all():
-            raise BadInput(f"the mesh {shape.file} has no triangles, or is damaged")
+        found = meshes.triangles(shape.file, remark) * sizes
     elif shape.kind == "box":
         found = trimesh.creation.box(sizes).triangles
     elif shape.kind == "sphere":
@@ -55,15 +52,9 @@ def triangles(shape: Shape) -> np.ndarray:
     return np.asarray(found @ turn.T + [*map(float, shape.position)])
 
 
-def _unit_of(shape: Shape) -> float:
-    import collada
-
-    return float(
-        collada.Collada(str(shape.file), ignore=[collada.DaeError]).assetInfo.unitmeter or 1.0
-    )
-
-
-def cover(shapes: Sequence[Shape], tolerance: float) -> tuple[Vector, ...]:
+def cover(
+    shapes: Sequence[Shape], tolerance: float, remark: meshes.Remark = _unheard
+) -> tuple[Vector, ...]:
     """A link that would need too many spheres gets a coarser cover."""
     balls, solid = [np.empty((0, 4))], []
     for shape in shapes:
@@ -77,7 +68,7 @@ def cover(shapes: Sequence[Shape], tolerance: float) -> tuple[Vector, ...]:
                     ]
                 )
         if shape.kind != "sphere":
-            solid.append(triangles(shape))
+            solid.append(triangles(shape, remark))
     own = np.concatenate(balls)
     own[:, 3] += 2 / _GRID
     return _cover(own.tobytes(), np.concatenate([np.empty((0, 3, 3)), *solid]).tobytes(), tolerance)

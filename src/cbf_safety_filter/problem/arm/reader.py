@@ -49,7 +49,9 @@ class ArmReader:
             for key, value in self._entries("packages", "{ur_description: ../ur}")
         }
         with keys["urdf"].blamed():
-            self._links, order = urdf.read(self._file("urdf"), self._packages)
+            robot = urdf.read(self._file("urdf"), self._packages)
+        self._links, order, self.remarks = robot.links, robot.joints, list(robot.remarks)
+        self._of_meshes: dict[str, dict[str, None]] = {}
         self._by_joint = {link.joint: link for link in self._links if link.kind in MOVING}
         self._numbers = {link.name: i for i, link in enumerate(self._links)}
         self._free = [j for j in order if j in self._by_joint and not self._by_joint[j].mimics]
@@ -71,7 +73,6 @@ class ArmReader:
             item.fields(_OBSTACLES, "{floor: 0}") for item in self._items("obstacles")
         ]
         self.has_points = any("points" in fields for fields in self._obstacles)
-        self.remarks: list[str] = []
 
     def speeds(self) -> dict[str, Limits]:
         """Of each input. A joint that mimics it may have a lower limit."""
@@ -121,6 +122,7 @@ class ArmReader:
                 f"These links have no <collision>, so nothing keeps them clear: {', '.join(bare)}"
             )
         arm = Arm(tuple(self._part(link, held) for link in self._links), (), (), Fraction(0))
+        self.remarks += [f"{text}: {', '.join(files)}" for text, files in self._of_meshes.items()]
         margins = [self._margin(fields) for fields in self._obstacles if "points" in fields]
         fixed = [fields for fields in self._obstacles if "points" not in fields]
         obstacles = tuple(
@@ -140,7 +142,7 @@ class ArmReader:
         if joint in held:
             joint, factor, offset = "", Fraction(0), factor * held[joint] + offset
         with self._keys["urdf"].blamed():
-            spheres = cover(link.shapes, self._tolerance()) if link.shapes else ()
+            spheres = cover(link.shapes, self._tolerance(), self._remark) if link.shapes else ()
         parent, place = self._numbers.get(link.parent), (link.position, link.angles, link.axis)
         state = plain(joint) if joint and factor else ""
         return Part(
@@ -154,6 +156,9 @@ class ArmReader:
             offset,
             spheres,
         )
+
+    def _remark(self, text: str, file: str) -> None:
+        self._of_meshes.setdefault(text, {})[file] = None
 
     def _tolerance(self) -> float:
         if "tolerance" in self._keys:

@@ -11,17 +11,22 @@ from fractions import Fraction
 from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import unquote
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
-from xml.parsers import expat
+
+import mpmath
 
 from ...core import limits
 from ...core.arm import Vector
 from ...core.errors import BadInput
-from ..source import suggestion
+from ..source import quoted, suggestion
+from .markup import root_of
+from .unkept import unkept
+from .vocabulary import unread
 
 MOVING = ("revolute", "continuous", "prismatic")
 _BYTES = 20_000_000
+_VERSIONS = ("1.0", "1.1", "1.2")
+_DECIMALS = 30  # to which a number is kept
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,60}|\.[0-9]{1,60})([eE][-+]?[0-9]{1,3})?")
 _SIZES = {"box": ("size",), "cylinder": ("radius", "length"), "sphere": ("radius",)}
 _SIZES["capsule"] = _SIZES["cylinder"]
@@ -56,8 +61,19 @@ class Link:
     mimics: tuple[str, Fraction, Fraction] | None = None
 
 
-def read(path: Path, packages: Mapping[str, Path]) -> tuple[list[Link], list[str]]:
-    """The links, each after its parent; and the joints' names in the file's order."""
+@dataclass(frozen=True)
+class Robot:
+    """Each link comes after its parent, and the `joints` are in the file's order.
+
+    `remarks` name what is in the file and is not honoured.
+    """
+
+    links: list[Link]
+    joints: list[str]
+    remarks: list[str]
+
+
+def read(path: Path, packages: Mapping[str, Path]) -> Robot:
     root = _root(path)
     if path.suffix == ".xacro" or any(
         "xacro" in e.tag or "${" in "".join(e.attrib.values()) for e in root.iter()
@@ -65,6 +81,8 @@ def read(path: Path, packages: Mapping[str, Path]) -> tuple[list[Link], list[str
         raise BadInput(
             f"{path} is a xacro file; run `xacro {path.name} > robot.urdf`, and name that"
         )
+    _check_version(root, path)
+    skipped = list(dict.fromkeys(unread(root)))
     own = {_text(e, "name", "a link"): e for e in root.findall("link")}
     limits.at_most(len(own), limits.PARTS, "the number of links")
     joints: dict[str, Element] = {}
@@ -89,7 +107,14 @@ def read(path: Path, packages: Mapping[str, Path]) -> tuple[list[Link], list[str
         ]
     if len(ordered) < len(own):
         raise BadInput(f"the link `{min(own.keys() - {*ordered})}` is in a loop")
-    return [_link(own[name], joints.get(name), path, packages) for name in ordered], names
+    links = [_link(own[name], joints.get(name), path, packages) for name in ordered]
+    remarks = {
+        "The filter does not keep these limits of the URDF": unkept(root, links),
+        "These are no part of URDF, and are not read": skipped,
+    }
+    return Robot(
+        links, names, [f"{k}: {'; '.join(found)}" for k, found in remarks.items() if found]
+    )
 
 
 def disabled_pairs(path: Path) -> list[tuple[str, str]]:
@@ -131,16 +156,24 @@ def _folders(package: str, beside: Path) -> Iterator[Path]:
 
 def _root(path: Path) -> Element:
     limits.at_most(path.stat().st_size, _BYTES, f"the size of {path}")
-    builder, parser = ElementTree.TreeBuilder(), expat.ParserCreate()  # prefixes go undeclared
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    try:
-        parser.Parse(path.read_bytes().lstrip(), True)
-    except (expat.ExpatError, OSError, LookupError, ValueError) as error:
-        raise BadInput(f"{path} cannot be read as XML ({error})") from None
-    root = builder.close()
-    if root.tag != "robot":
-        raise BadInput(f"{path} has no <robot> at its top")
-    return root
+    return root_of(path, "robot")
+
+
+def _check_version(root: Element, path: Path) -> None:
+    """A later version may give a new meaning to what is here, and an earlier one means less."""
+    if (version := root.get("version", "1.0").strip()) not in _VERSIONS:
+        raise BadInput(
+            f"{path} has the `version` {quoted(version)}; {', '.join(_VERSIONS)} are covered"
+        )
+    if version == "1.0" and root.find(".//origin[@quat_xyzw]") is not None:
+        raise BadInput(
+            f"{path} uses `quat_xyzw`, which ROS may skip in a URDF of version 1.0; "
+            'write `<robot version="1.1" ...>`, or give `rpy`'
+        )
+    for joint in root.iterfind("joint") if version == "1.2" else ():
+        given = joint.find("limit[@lower][@upper]")
+        if given is None and joint.get("type") in ("revolute", "prismatic"):
+            raise BadInput(f"the joint `{joint.get('name')}` needs both `lower` and `upper`")
 
 
 def _link(link: Element, joint: Element | None, path: Path, packages: Mapping[str, Path]) -> Link:
@@ -161,9 +194,7 @@ def _link(link: Element, joint: Element | None, path: Path, packages: Mapping[st
     )
     if not (largest := max(map(abs, axis))) and kind != "fixed":
         raise BadInput(f"{what} has no axis")
-    ends = None
-    if kind in ("revolute", "prismatic"):
-        ends = _numbers(limit, "lower", what, "0")[0], _numbers(limit, "upper", what, "0")[0]
+    ends = _ends(joint, what) if kind in ("revolute", "prismatic") else None
     mimics = None
     if mimic is not None and kind != "fixed":
         factor, offset = (
@@ -187,15 +218,19 @@ def _link(link: Element, joint: Element | None, path: Path, packages: Mapping[st
 
 
 def _shape(collision: Element, what: str, path: Path, packages: Mapping[str, Path]) -> Shape:
-    if (form := collision.find("geometry/*")) is None or form.tag not in (*_SIZES, "mesh"):
+    forms = (e for e in collision.iterfind("geometry/*") if e.tag in (*_SIZES, "mesh"))
+    if (form := next(forms, None)) is None:
         raise BadInput(f"{what} has a <collision> without a box, cylinder, capsule, sphere or mesh")
     if form.tag == "mesh":
         file = located(
             _text(form, "filename", what), path.parent, packages, f"for {what}, the mesh"
         )
-        return Shape(
-            "mesh", *_origin(collision, what), _numbers(form, "scale", what, "1 1 1"), file
-        )
+        if not all(scale := _numbers(form, "scale", what, "1 1 1")):
+            raise BadInput(f"{what} has a mesh with a `scale` of 0")
+        return Shape("mesh", *_origin(collision, what), scale, file)
+    for key in _SIZES[form.tag]:
+        if key not in form.attrib:
+            raise BadInput(f"{what} has a {form.tag} without a `{key}`")
     sizes = tuple(
         n
         for key in _SIZES[form.tag]
@@ -206,9 +241,45 @@ def _shape(collision: Element, what: str, path: Path, packages: Mapping[str, Pat
     return Shape(form.tag, *_origin(collision, what), sizes)
 
 
+def _ends(joint: Element, what: str) -> tuple[Fraction, Fraction]:
+    """The tighter of the hard and the soft limits. Soft ones that are both 0 are not set."""
+    limit, soft = joint.find("limit"), joint.find("safety_controller")
+    (low,), (high,) = (_numbers(limit, key, what, "0") for key in ("lower", "upper"))
+    lows, highs = (
+        _numbers(soft, key, what, "0") if soft is not None and key in soft.attrib else ()
+        for key in ("soft_lower_limit", "soft_upper_limit")
+    )
+    if lows == highs == (0,):
+        return low, high
+    ends = max((low, *lows)), min((high, *highs))
+    if low < high and ends[0] >= ends[1]:
+        raise BadInput(f"the soft limits in the <safety_controller> of {what} leave it no room")
+    return ends
+
+
 def _origin(owner: Element, what: str) -> tuple[Vector, Vector]:
     origin = owner.find("origin")
-    return _numbers(origin, "xyz", what, "0 0 0"), _numbers(origin, "rpy", what, "0 0 0")
+    position = _numbers(origin, "xyz", what, "0 0 0")
+    if origin is None or "quat_xyzw" not in origin.attrib:
+        return position, _numbers(origin, "rpy", what, "0 0 0")
+    if "rpy" in origin.attrib:
+        raise BadInput(f"{what} has both `rpy` and `quat_xyzw` in one <origin>; keep one")
+    if not any(quaternion := _numbers(origin, "quat_xyzw", what, "0 0 0 1")):
+        raise BadInput(f"{what} has a `quat_xyzw` of all zeros, which is no rotation")
+    return position, _roll_pitch_yaw(*quaternion)
+
+
+def _roll_pitch_yaw(x: Fraction, y: Fraction, z: Fraction, w: Fraction) -> Vector:
+    """Of a quaternion of any length, by the half sum and half difference of yaw and roll.
+
+    That form stays exact at a pitch of a quarter turn, where the two act about one axis.
+    """
+    with mpmath.workdps(2 * _DECIMALS):
+        a, b, c, d = (mpmath.mpf(n.numerator) / n.denominator for n in (w - y, x + z, w + y, z - x))
+        half_sum, half_difference = mpmath.atan2(b, a), mpmath.atan2(d, c)
+        pitch = 2 * mpmath.atan2(mpmath.hypot(c, d), mpmath.hypot(a, b)) - mpmath.pi / 2
+        angles = half_sum - half_difference, pitch, half_sum + half_difference
+        return tuple(Fraction(int(mpmath.nint(t * 10**_DECIMALS)), 10**_DECIMALS) for t in angles)
 
 
 def _numbers(element: Element | None, key: str, what: str, default: str) -> Vector:
@@ -217,7 +288,7 @@ def _numbers(element: Element | None, key: str, what: str, default: str) -> Vect
         _NUMBER.fullmatch(w) and abs(float(w)) < 1e30 for w in words
     ):
         raise BadInput(f'{what} has `{key}="{text:.60}"`, which is not like `{default}`')
-    return tuple(round(Fraction(word), 30) for word in words)
+    return tuple(round(Fraction(word), _DECIMALS) for word in words)
 
 
 def _text(element: Element | None, key: str, what: str) -> str:

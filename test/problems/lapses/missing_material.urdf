@@ -1,0 +1,13 @@
+<!-- A boom whose body is missing_material.dae. -->
+<robot name="missing_material">
+  <link name="base_link"/>
+  <link name="boom">
+    <collision><geometry><mesh filename="missing_material.dae"/></geometry></collision>
+  </link>
+  <joint name="shoulder" type="revolute">
+    <parent link="base_link"/><child link="boom"/>
+    <origin xyz="0 0 0.3"/>
+    <axis xyz="0 1 0"/>
+    <limit lower="-1.57" upper="1.57" velocity="1" effort="10"/>
+  </joint>
+</robot>
