@@ -23,8 +23,9 @@ HAS_ROS_WHEELS = (
 HAS_MUJOCO_WHEELS = "sys_platform != 'darwin' or platform_machine == 'arm64'"
 
 # `.ci/run lowest` tests the lower bounds. A robot can keep the scipy 1.8 of Ubuntu 22.04; the
-# offline tools need HiGHS behind `linprog`, which is the default from 1.9.
-SOLVERS = ["clarabel>=0.10", "cvxpy>=1.4", "scipy>=1.9", "scs>=3.0"]
+# offline tools need HiGHS behind `linprog`, which is the default from 1.9. `.ci/run cvxpy` tests
+# each minor version of cvxpy, as `sos/solvers.py` calls its adapters.
+SOLVERS = ["clarabel>=0.10", "cvxpy>=1.4,<1.10", "scipy>=1.9", "scs>=3.0"]
 PLOT = ["matplotlib>=3.5", "pillow>=9.1"]
 YAML = ["pyyaml>=5.4"]
 EXTRAS = {

@@ -35,7 +35,7 @@ def test_each_library_that_the_package_imports_is_declared():
     setup = (ROOT / "setup.py").read_text()
     for project, module in (("pyyaml", "yaml"), ("pycollada", "collada"), ("pillow", "PIL")):
         setup = setup.replace(project, module)
-    known = {*re.findall(r'"(\w+)(?:>=[\d.]+)?"', setup)}
+    known = {*re.findall(r'"(\w+)(?:>=[\d.,<]+)?"', setup)}
     known |= {*re.findall(r"<exec_depend>(\w+)<", (ROOT / "package.xml").read_text())}
     imported = set()
     for file in (ROOT / "src").rglob("*.py"):

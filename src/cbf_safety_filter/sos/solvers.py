@@ -1,10 +1,17 @@
-"""Hand a system to Clarabel or SCS through cvxpy. What comes back is only a proposal."""
+"""Hand a system to Clarabel or SCS through cvxpy. What comes back is only a proposal.
+
+cvxpy's public calls hide Clarabel's residuals and an interrupt of SCS, so a system goes to its
+solver adapters. They are no public interface: only `solve_via_data` is used, and `.ci/run cvxpy`
+tests that with each minor version that setup.py allows. The statuses are the solvers' own.
+"""
 
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +26,23 @@ from .deadline import Deadline
 _CLARABEL_WORK = 3e9  # sum of (triangle size)^3 past which SCS is the quicker: one Gram of 53
 _SCS_INTERRUPTED = -5
 _ROUGH = {"tol_gap_abs": 1e-5, "tol_gap_rel": 1e-5, "tol_feas": 1e-7}
+
+
+class _Status(Enum):
+    FOUND = auto()  # perhaps with few digits, or cut short: the rounding will tell
+    NONE = auto()  # the program has no solution, so no other solver need try
+    FAILED = auto()
+
+
+_STATUSES: dict[str | int, _Status] = {
+    # Clarabel has names.
+    **dict.fromkeys(("Solved", "AlmostSolved", "MaxIterations", "MaxTime"), _Status.FOUND),
+    **dict.fromkeys(("PrimalInfeasible", "AlmostPrimalInfeasible"), _Status.NONE),
+    **dict.fromkeys(("DualInfeasible", "AlmostDualInfeasible"), _Status.NONE),
+    # SCS has numbers: solved, unbounded and infeasible, each accurate or not.
+    **dict.fromkeys((1, 2), _Status.FOUND),
+    **dict.fromkeys((-1, -6, -2, -7), _Status.NONE),
+}
 
 
 class TooLarge(Exception):
@@ -72,14 +96,16 @@ def solve(system: System, deadline: Deadline, rough: bool = False) -> Solution |
         return None
     for solver in solvers_for([block.size for block in system.blocks])[: 1 if rough else 2]:
         status, found = _run(system, solver, deadline, rough)
-        if status in cp.settings.INF_OR_UNB:
+        if status is _Status.NONE:
             return None
-        if status in cp.settings.SOLUTION_PRESENT and np.isfinite(found).all():
+        if status is _Status.FOUND and np.isfinite(found).all():
             return Solution(found[:-1], float(found[-1]), solver == cp.CLARABEL)
     return None
 
 
-def _run(system: System, solver: str, deadline: Deadline, rough: bool) -> tuple[str, np.ndarray]:
+def _run(
+    system: System, solver: str, deadline: Deadline, rough: bool
+) -> tuple[_Status, np.ndarray]:
     """The status and the unknowns, from cvxpy's adapter for that solver.
 
     The system is conic as it stands, and compiling it as a model would take longer than solving it.
@@ -96,16 +122,35 @@ def _run(system: System, solver: str, deadline: Deadline, rough: bool) -> tuple[
     try:
         raw = adapter.solve_via_data(data, False, False, options)
     except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Clarabel's; it cannot be imported
+        if not _is_the_solvers(error):
             raise
-        return cp.settings.SOLVER_ERROR, np.empty(0)
+        return _Status.FAILED, np.empty(0)
     if solver == cp.CLARABEL:
         status, found = str(raw.status), np.array(raw.x)
         if rough and raw.r_prim < _ROUGH["tol_feas"]:
-            status = adapter.ALMOST_SOLVED  # it often stalls a step short of the optimum
+            status = "AlmostSolved"  # it often stalls a step short of the optimum
     else:
         status, found = raw["info"]["status_val"], raw["x"]
     if status == _SCS_INTERRUPTED:
         raise KeyboardInterrupt  # SCS takes the signal for itself
     deadline.remaining()
-    return adapter.STATUS_MAP.get(status, cp.settings.SOLVER_ERROR), found
+    return _STATUSES.get(status, _Status.FAILED), found
+
+
+def solves(problem: cp.Problem) -> bool:
+    """For a program that is written in cvxpy: whether Clarabel gave its variables values."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem.solve(cp.CLARABEL, warm_start=False, max_threads=1)
+    except BaseException as error:
+        if not _is_the_solvers(error):
+            raise
+        return False
+    return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.USER_LIMIT)
+
+
+def _is_the_solvers(error: BaseException) -> bool:
+    """Clarabel's panic cannot be imported. A status that cvxpy does not know is a KeyError."""
+    is_panic = type(error).__name__ == "PanicException"
+    return is_panic or isinstance(error, cp.SolverError | KeyError)

@@ -8,7 +8,6 @@ Rates and reaches are searched, and judged on the true dynamics.
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 
@@ -20,6 +19,7 @@ from ...core.polynomial import Poly
 from ...numerics.directions import random_directions
 from ...numerics.region import Region
 from ...numerics.volume import WINDOW
+from ...sos.solvers import solves
 from ...verification import has_manoeuvre
 from ..search import Guess, Search
 from .fixed_points import FixedPoint
@@ -103,13 +103,7 @@ def _program(
 
     def largest(decay: float, reach: float) -> tuple[np.ndarray, np.ndarray] | None:
         rate.value, reach_squared.value = decay, reach**2
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                problem.solve(cp.CLARABEL, warm_start=False, max_threads=1)
-            except cp.SolverError:
-                return None
-        if q.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
+        if not solves(problem) or q.value is None or np.linalg.eigvalsh(q.value)[0] < 1e-9:
             return None
         product = np.zeros((0, n)) if y.value is None else y.value  # a model may have no input
         return q.value, -product @ np.linalg.inv(q.value)
