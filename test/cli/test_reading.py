@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from commands import cbf, cbf_without
+from filtering import CONFIG, PROBLEMS
 from problem_files import write
 
 from cbf_safety_filter import verify
@@ -126,3 +127,24 @@ def test_show_tells_the_model_the_barriers_and_the_guarantee():
 )
 def test_a_number_is_exact_where_that_is_short(value, text):
     assert words.number(Fraction(value)) == text
+
+
+@pytest.mark.parametrize("written", ["", ", latency: 0"])
+def test_an_old_certificate_that_does_not_state_the_files_latency_gets_a_warning(tmp_path, written):
+    text = (PROBLEMS / "lapses/unstated_latency.yaml").read_text()
+    (problem := tmp_path / "p.yaml").write_text(text.replace("0.05}", f"0.05{written}}}"))
+    old = CONFIG / "diff_drive.cert.json"
+    for ran in (cbf("check", old, "--problem", problem, *flags) for flags in ([], ["--json"])):
+        assert ran.status == 0 and "means a latency of 0.005 s" in ran.out
+        assert "does not state that" in ran.out
+
+
+def test_a_new_certificate_covers_that_latency_whether_it_is_written_or_not(tmp_path):
+    unstated = PROBLEMS / "lapses/unstated_latency.yaml"
+    new = tmp_path / "new.cert.json"
+    assert cbf("synthesize", unstated, "-o", new).status == 0
+    for latency, status in (("0", 0), ("0.005", 0), ("0.006", 1)):
+        text = unstated.read_text().replace("0.05}", f"0.05, latency: {latency}}}")
+        (problem := tmp_path / "p.yaml").write_text(text)
+        ran = cbf("check", new, "--problem", problem)
+        assert ran.status == status and "Warning" not in ran.out

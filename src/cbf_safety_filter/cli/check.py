@@ -8,6 +8,8 @@ from ..core import certificate_file
 from ..core.certificate import Certificate
 from ..core.checker import check
 from ..core.errors import BadInput, InvalidCertificate
+from ..core.format_1 import is_old
+from ..core.timing import covered
 from ..outcome import unlimited
 from . import words
 from .main import PROVED, REFUTED
@@ -57,11 +59,22 @@ def _about(certificate: Certificate, path: Path) -> str:
     from ..problem.comparison import differences, has_barriers
 
     problem = load_problem(path)
-    if found := differences(problem.model, certificate.model):
+    found, meant = differences(problem.model, certificate.model), problem.model.timing
+    proved, warning = certificate.model.timing, ""
+    if meant and proved and not is_old(certificate) and covered(meant) == covered(proved):
+        found = [key for key in found if key != "`timing`"]
+    if found:
         raise InvalidCertificate(
             f"it is about another problem than {path}, with different {', '.join(found)}; "
             "synthesize or verify again"
         )
+    if meant and is_old(certificate) and not meant.latency:
+        warning = (
+            f". Warning: that file means a latency of {words.number(covered(meant).latency)} s, a "
+            "tenth of its period, and this certificate of format 1 does not state that; "
+            "synthesize or verify again for one that does"
+        )
     if problem.barriers and not has_barriers(certificate, problem):
-        return f". It is about the model of {path}, with other barriers or gains than that file's"
-    return f". It is about {path}"
+        other = "with other barriers or gains than that file's"
+        return f". It is about the model of {path}, {other}{warning}"
+    return f". It is about {path}{warning}"
