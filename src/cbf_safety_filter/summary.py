@@ -17,9 +17,9 @@ from .core.certificate import (
     Witness,
     leaves_of,
 )
-from .core.errors import BadInput
 from .core.model import Model, Relation
 from .core.variants import enveloped
+from .failures import failure
 from .runtime import SafetyFilter
 from .simulation.abilities import Abilities
 from .simulation.extents import Range
@@ -37,8 +37,10 @@ def abilities(
         with np.errstate(all="ignore"):
             found = Abilities(SafetyFilter(proved) if isinstance(proved, Certificate) else proved)
             yield from _of_standing(found) if certificate.stands else _of_runs(found, name)
-    except (ArithmeticError, BadInput, np.linalg.LinAlgError) as error:
-        yield f"The filter could not be run on this model: {error}."
+    except ImportError as error:
+        yield f"The filter could not be run, as `{error.name}` is not installed."
+    except Exception as error:  # the proof stands, and must not be lost for this
+        yield f"The filter could not be run on this model ({failure(error)})."
     yield from _of_an_arm(certificate)
 
 

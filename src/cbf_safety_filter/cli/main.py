@@ -11,13 +11,13 @@ import io
 import json
 import os
 import sys
-import traceback
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from .. import __version__
 from ..core.errors import BadInput, InvalidCertificate
+from ..failures import SHOW, failure
 
 COMMANDS = {
     "demo": "see it work: synthesize a barrier, and keep a simulated plant safe",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from ..extras import advice
 
         message = advice(error)
-        return _fail(words, message, BAD_INPUT) if message else _crashed(words)
+        return _fail(words, message, BAD_INPUT) if message else _crashed(words, error)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
@@ -63,8 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(words, reason, BAD_INPUT)
     except KeyboardInterrupt:
         return _fail(words, "interrupted", _INTERRUPTED)
-    except Exception:
-        return _crashed(words)
+    except Exception as error:
+        return _crashed(words, error)
 
 
 def synthesize() -> int:
@@ -101,10 +101,10 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
-def _crashed(words: Sequence[str]) -> int:
+def _crashed(words: Sequence[str], error: Exception) -> int:
     """Python's own status for a crash is 1, which a script would take for a refutation."""
-    traceback.print_exc()
-    return _fail(words, "this is a bug in cbf_safety_filter; please report the above", UNKNOWN)
+    advice = f"please report it with your files, and the output of a run with {SHOW}=1"
+    return _fail(words, f"a bug in cbf_safety_filter ({failure(error)}); {advice}", UNKNOWN)
 
 
 def _fail(words: Sequence[str], message: str, status: int) -> int:

@@ -20,7 +20,7 @@ from .methods import (
     settle,
     stated,
 )
-from .search import NotApplicable, Search
+from .search import Search
 
 _FIRST_TURN = 0.3  # of the budget, for a method that must leave time for others
 
@@ -34,22 +34,28 @@ class Step:
     share: float | None = None
     is_quick: bool = True
 
+    @property
+    def name(self) -> str:
+        """That of its module, which for a method is the method's."""
+        return self.run.__module__.rpartition(".")[2].replace("_", "-")
+
 
 def run(search: Search, steps: Sequence[Step] = ()) -> None:
     for step in steps or _ORDER:
         if search.is_done or (search.best and not search.is_thorough):
             return
         wanted = step.run not in search.finished and (step.is_quick or search.is_thorough)
-        if wanted and step.suits(search):
+        if wanted:
             attempt(search, step)
 
 
 def attempt(search: Search, step: Step) -> None:
     try:
-        with search.turn(step.share):
-            step.run(search)
-    except NotApplicable as reason:
-        search.reasons.append(str(reason))
+        with search.surviving(step.name):
+            if not step.suits(search):
+                return
+            with search.turn(step.share):
+                step.run(search)
     except OutOfTime:
         search.deadline.remaining()
         return

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from ..core.errors import BadInput, InvalidCertificate
+from ..core.errors import BadInput
 from ..core.model import Model
 from ..outcome import Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
-from ..sos.solvers import TooLarge
 from ..specification import Problem
 from ..verification import Progress
+from ..verification.wording import unworkable
 from . import auto, rooms
 from .diagnosis import diagnosis, refuse_the_doomed, refuse_the_impossible
 from .methods import BY_NAME, still
@@ -42,7 +42,8 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
             search = Search(problem, Allowance(seconds, seconds), end, progress)
             _run(search)
             if not search.best and refuse_the_doomed not in search.finished:
-                refuse_the_doomed(search)
+                with search.surviving("diagnosis"):
+                    refuse_the_doomed(search)
     except NotApplicable as reason:
         return Outcome(Verdict.UNKNOWN, str(reason))
     except Impossible as reason:
@@ -51,9 +52,14 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
         ending = "the time ran out"
     except KeyboardInterrupt:
         ending = "interrupted"
+    except BadInput:
+        raise
+    except (ArithmeticError, ValueError) as error:  # no method has begun
+        return Outcome(Verdict.UNKNOWN, unworkable(error))
     if search and search.best:
         note = f" ({ending}: this is the best set so far)" if ending else ""
-        return replace(search.best, reason=". ".join([search.best.reason + note, *search.notes]))
+        notes = [*search.notes, *dict.fromkeys(search.failures)]
+        return replace(search.best, reason=". ".join([search.best.reason + note, *notes]))
     if ending and not doomed:
         ending += " before any set was proved; allow more with --timeout"
     if search is None or ending.startswith("interrupted"):
@@ -63,15 +69,13 @@ def synthesize(problem: Problem, progress: Progress) -> Outcome:
 
 def _run(search: Search) -> None:
     name = search.options.method
-    try:
+    with search.surviving(name):
         if search.problem.model.choices:
             if name == "auto":
                 auto.run(search, auto.FIRST)
             rooms.run(search, _METHODS[name])
         else:
             _METHODS[name](search)
-    except (NotApplicable, TooLarge, InvalidCertificate) as reason:
-        search.reasons.append(str(reason))
 
 
 def _unknown(
@@ -95,7 +99,7 @@ def _unknown(
     if not ending and search.chosen:
         ending = "the sets that were proved miss a state under `contains`"
     reasons = "; ".join(dict.fromkeys([*search.reasons, *search.obstacles[-1:]]))
-    ending, advice = ending or f"found no barrier: {reasons}", ""
-    with suppress(KeyboardInterrupt):
-        advice = ". " + diagnosis(search, attempt, doomed)
-    return Outcome(Verdict.UNKNOWN, ending + advice)
+    ending, advice = ending or f"found no barrier{': ' * bool(reasons)}{reasons}", []
+    with suppress(KeyboardInterrupt), search.surviving("diagnosis"):
+        advice = [diagnosis(search, attempt, doomed)]
+    return Outcome(Verdict.UNKNOWN, ". ".join([ending, *dict.fromkeys(search.failures), *advice]))

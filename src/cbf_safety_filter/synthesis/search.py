@@ -14,15 +14,18 @@ import numpy as np
 
 from ..core.barrier import Barrier
 from ..core.certificate import Certificate, Envelope, Piece
+from ..core.errors import BadInput, InvalidCertificate
 from ..core.model import Model
 from ..core.polynomial import Poly
 from ..core.variants import enveloped
+from ..failures import failure
 from ..numerics.chart import Chart, natural_chart, positions
 from ..numerics.region import Region
 from ..outcome import BestSoFar, Outcome, Verdict
 from ..sos.deadline import Deadline, OutOfTime
 from ..sos.rationals import significant
 from ..sos.reuse import Library
+from ..sos.solvers import TooLarge
 from ..specification import Problem
 from ..verification import (
     Progress,
@@ -102,6 +105,7 @@ class Search:
         self.reasons: list[str] = []  # why a method did not apply
         self.obstacles: list[str] = []  # why a guess was not proved
         self.notes: list[str] = []  # for the verdict, if a set is proved
+        self.failures: list[str] = []  # for any verdict: the methods that failed inside
         self.finished: set[Callable[[Search], None]] = set()  # the methods that came to an end
         self.is_thorough = self.may_narrow = True
         self.is_part = False  # of another search
@@ -134,6 +138,18 @@ class Search:
             yield
         finally:
             self._turn = self._last_chance
+
+    @contextmanager
+    def surviving(self, method: str) -> Iterator[None]:
+        """However a method ends, short of the whole search's end, the next one gets its turn."""
+        try:
+            yield
+        except (NotApplicable, TooLarge, InvalidCertificate, BadInput) as reason:
+            self.reasons.append(str(reason))
+        except (Impossible, ImportError):
+            raise
+        except Exception as error:
+            self.failures.append(f"The method `{method}` failed inside ({failure(error)})")
 
     @cached_property
     def gain(self) -> Fraction:
@@ -230,8 +246,8 @@ class Search:
             self.is_thorough,
             may_narrow,
         )
-        part.is_part = True
-        with suppress(OutOfTime):
+        part.is_part, part.failures = True, self.failures
+        with suppress(OutOfTime), part.surviving(self.options.method):
             method(part)
         if part.best is None:
             raise NotApplicable("; ".join([*part.reasons, *part.obstacles[-1:]]))

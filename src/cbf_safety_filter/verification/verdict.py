@@ -25,7 +25,7 @@ from .gains import inner_gains, last_gains, round_gain, with_gains
 from .manoeuvres import Hints, has_manoeuvre
 from .pieces import PieceProver, Unproved, region_of
 from .violation import ROUNDED, Violation
-from .wording import number, state_text
+from .wording import number, state_text, unworkable
 
 Progress = Callable[[str], None]
 _Choice = tuple[tuple[Barrier, ...], Region]
@@ -61,9 +61,13 @@ def verify(problem: Problem, deadline: Deadline, progress: Progress) -> Outcome:
         return Outcome(Verdict.UNKNOWN, f"the time ran out before any proof. {_ADVICE}")
     except InvalidCertificate as error:
         return Outcome(Verdict.UNKNOWN, str(error))
+    except BadInput:
+        raise
+    except (ArithmeticError, ValueError) as error:
+        return Outcome(Verdict.UNKNOWN, unworkable(error))
     except Unproved as failure:
         advice: str | None = failure.advice
-        with suppress(OutOfTime), deadline.enforced():
+        with suppress(OutOfTime, ArithmeticError, ValueError), deadline.enforced():
             advice = advice or _timing_advice(model, problem.barriers, deadline, progress)
         return Outcome(Verdict.UNKNOWN, f"{failure}. {advice or _ADVICE}")
 

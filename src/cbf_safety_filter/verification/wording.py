@@ -7,6 +7,7 @@ from fractions import Fraction
 from ..core.barrier import NO_LINK, Barrier, Row
 from ..core.model import Choice, Model, Relation
 from ..core.polynomial import Poly
+from ..failures import failure
 
 
 def number(value: Fraction, digits: int = 4) -> str:
@@ -79,3 +80,11 @@ def _need(slopes: Mapping[str, Fraction], constant: Fraction, digits: int) -> st
 def brief_state(state: Mapping[str, Fraction]) -> str:
     """As a file has it, without the zeros."""
     return state_text({x: value for x, value in state.items() if value} or state, 6)
+
+
+def unworkable(error: Exception) -> str:
+    """The reason for an error in the floating-point work that comes before any proof."""
+    return (
+        f"the search failed on the problem's numbers ({failure(error)}). If they are very large "
+        "or very small, choose units in which they are nearer to 1"
+    )

@@ -30,7 +30,7 @@ from ...sos.rationals import normalised, significant
 from ...verification import brake_for, region_of
 from .. import structure
 from ..plan import Plan
-from ..search import Search
+from ..search import NotApplicable, Search
 from .braking import Braking
 from .retreat import retreat
 
@@ -156,7 +156,7 @@ class BrakeSets:
     def _input_limits(self) -> Iterator[tuple[Poly, Poly]]:
         """Each as room + k*slope >= 0. Where holding still takes too much, the set ends."""
         model, how, safe = self._model, self._how, self._search.safe
-        steady = {name: u.constant for name, u in how.hold.items()}
+        steady = self._steady()
         for slack in structure.input_slacks(model):
             room, linear = slack.evaluate(steady), slack - slack.constant
             taken = room - slack.substitute(how.hold)
@@ -173,6 +173,21 @@ class BrakeSets:
                 room -= significant(model.enclose(taken, {}).high, 6) + abs(room) / 1000
             if slope := linear.substitute(how.slope):
                 yield room + linear.substitute(how.undo), -slope
+
+    def _steady(self) -> dict[str, Fraction]:
+        """The input that holds still at the origin; or amid the safe set, if that leaves no room.
+
+        A servo's command follows its position, and the origin may be at the end of its travel.
+        """
+        model, hold = self._model, self._how.hold
+        varying = [s for s in structure.input_slacks(model) if model.states_in(s.substitute(hold))]
+        steady = {name: u.constant for name, u in hold.items()}
+        if any(slack.evaluate(steady) <= 0 for slack in varying):
+            middle = {x: span.middle for x, span in self._search.chart.ranges.items()}
+            steady = {n: significant(model.enclose(u, middle).middle, 6) for n, u in hold.items()}
+        if any(slack.evaluate(steady) <= 0 for slack in varying):
+            raise NotApplicable("holding still takes all of an input, so none is left to brake")
+        return steady
 
     def _gain(self, gains: Sequence[float]) -> float:
         return max(self._share * min(gains, default=math.inf), self.softest)
