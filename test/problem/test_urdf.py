@@ -97,3 +97,11 @@ def test_only_neighbours_and_links_that_move_as_one_are_left_out_unasked(tmp_pat
         written(tmp_path, with_keys("joints: [luff]").replace("slew", "luff"))
     ).model.arm.apart
     assert {*apart} == {(a, b) for a in (0, 1) for b in (2, 3, 4, 5)} - {(1, 2)}
+
+
+def test_a_long_sliver_gets_a_coarser_cover_and_does_not_exhaust_the_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr("cbf_safety_filter.problem.arm.cover._MOST_PIECES", 20_000)
+    (path := tmp_path / "wire.obj").write_text("v 0 0 0\nv 0 0 1000\nl 1 2")
+    balls = np.array(cover([Shape("mesh", ZERO, ZERO, ONE, path)], 0.02), float)
+    points = np.linspace([0, 0, 0], [0, 0, 1000], 5000)
+    assert (np.linalg.norm(points[:, None] - balls[:, :3], axis=2) < balls[:, 3]).any(axis=1).all()

@@ -1,5 +1,8 @@
 """Whatever in a URDF bears on a body or a limit is honoured, refused by name, or reported."""
 
+import random
+import re
+
 import numpy as np
 import pytest
 from filtering import PROBLEMS
@@ -147,3 +150,18 @@ def test_what_is_not_honoured_is_named_in_the_verdict(tmp_path, phrase):
 def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding):
     saved = changed(tmp_path, ("<robot", "<!-- 90° -->\n<robot"), encoding=encoding)
     assert saved.model == changed(tmp_path).model
+
+
+def test_a_damaged_urdf_is_read_or_refused(tmp_path):
+    tokens = re.findall(r"[\w.-]+|.", TEXT.replace(END, FINGER + CONTROL + END), re.DOTALL)
+    draw, outcomes = random.Random(0), []
+    for _ in range(400):
+        damaged = list(tokens)
+        for at in draw.sample([i for i, word in enumerate(tokens) if word[-1].isalnum()], 2):
+            damaged[at] = draw.choice([draw.choice(tokens), "", "0", "-1", "1e29", "1e-40", "é"])
+        (tmp_path / "d.urdf").write_text("".join(damaged), encoding="utf-8")
+        try:
+            outcomes.append(len(urdf.read(tmp_path / "d.urdf", {}).links))
+        except BadInput:
+            outcomes.append(0)
+    assert {*outcomes} == {0, 3}

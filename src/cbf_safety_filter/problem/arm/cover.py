@@ -29,6 +29,8 @@ _SIDES = 32  # of the prism that holds a cylinder
 _EDGE, _VOXEL = 0.7, 0.4  # of the tolerance
 _MOST_VOXELS, _MOST_CANDIDATES, _MOST_SPHERES = 2_000_000, 2500, 80
 _MOST_AREA = 4000  # in squares of the tolerance; more would take gigabytes, and too many spheres
+_MOST_PIECES = 4_000_000  # that cutting may add. Long slivers pass it, and would take minutes.
+_CHUNK = 50_000  # triangles that are measured at once. More take more memory.
 _COARSER = 1.3
 
 
@@ -88,7 +90,9 @@ def _cover(ball_data: bytes, surface_data: bytes, tolerance: float) -> tuple[Vec
     while np.prod(sides / (_VOXEL * tolerance) + 5) > _MOST_VOXELS:
         tolerance *= _COARSER
     while True:
-        small = _cut(surface, _EDGE * tolerance)
+        if (small := _cut(surface, _EDGE * tolerance)) is None:
+            tolerance *= 2
+            continue
         left = small[~_held(balls, small).any(axis=0)]
         picked = _picked(_candidates(small, tolerance), left) if len(left) else balls[:0]
         if len(picked) <= _MOST_SPHERES:
@@ -96,10 +100,12 @@ def _cover(ball_data: bytes, surface_data: bytes, tolerance: float) -> tuple[Vec
         tolerance *= _COARSER
 
 
-def _cut(surface: np.ndarray, longest: float) -> np.ndarray:
-    """Halve each triangle's longest side until none is longer than that."""
-    done = []
+def _cut(surface: np.ndarray, longest: float) -> np.ndarray | None:
+    """Halve each triangle's longest side until none is longer. None if that makes too many."""
+    done, most = list[np.ndarray](), 2 * len(surface) + _MOST_PIECES
     while len(surface):
+        if len(surface) + sum(map(len, done)) > most:
+            return None
         lengths = np.linalg.norm(surface - np.roll(surface, -1, axis=1), axis=2)
         done.append(surface[(fits := lengths.max(axis=1) <= longest)])
         order = (lengths[~fits].argmax(axis=1)[:, None] + np.arange(3)) % 3
@@ -139,11 +145,15 @@ def _candidates(small: np.ndarray, tolerance: float) -> np.ndarray:
 def _held(balls: np.ndarray, small: np.ndarray) -> np.ndarray:
     """Whether each sphere has all three corners of each triangle, and so the whole of it."""
     held = np.ones((len(balls), len(small)), bool)
-    for start in range(0, len(balls), 64):
-        some = balls[start : start + 64]
-        for k in range(3):
-            held[start : start + 64] &= cdist(some[:, :3], small[:, k]) <= some[:, 3:]
+    for start in range(0, len(small), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        held[:, some] = _furthest(balls, small[some]) <= balls[:, 3:]
     return held
+
+
+def _furthest(balls: np.ndarray, small: np.ndarray) -> np.ndarray:
+    """From each sphere's centre, to the furthest corner of each triangle."""
+    return np.asarray(np.maximum.reduce([cdist(balls[:, :3], small[:, k]) for k in range(3)]))
 
 
 def _picked(candidates: np.ndarray, small: np.ndarray) -> np.ndarray:
@@ -167,11 +177,12 @@ def _picked(candidates: np.ndarray, small: np.ndarray) -> np.ndarray:
         if len(chosen) > 1 and held[[k for k in chosen if k != i]][:, held[i]].any(axis=0).all():
             chosen.remove(i)
     balls = candidates[chosen or [0]]
-    furthest = np.maximum.reduce([cdist(balls[:, :3], small[:, k]) for k in range(3)])
-    owners = (furthest - balls[:, 3:]).argmin(axis=0)
-    balls[:, 3] = [
-        furthest[k, owners == k].max(initial=-1.0) + 3 / _GRID for k in range(len(balls))
-    ]
+    radii = np.full(len(balls), -1.0)
+    for start in range(0, len(small), _CHUNK):
+        furthest = _furthest(balls, small[start : start + _CHUNK])
+        owners = (furthest - balls[:, 3:]).argmin(axis=0)
+        np.maximum.at(radii, owners, furthest[owners, np.arange(len(owners))])
+    balls[:, 3] = radii + 3 / _GRID
     return np.asarray(balls[balls[:, 3] > 0])
 
 
