@@ -62,6 +62,9 @@ def test_points_come_from_a_file(folder):
         ("--start angle=1e300", "cannot be evaluated"),
         ("--command 1 --nominal random", "--command"),
         ("--duration -1", "duration"),
+        ("--period 1e308", "at most"),
+        ("--latency 1e308", "at most"),
+        ("--command torque=1e308", "so large"),
         ("--seed -1", "--seed"),
         ("--points p.csv", "no `points`"),
         ("--plot run.doc", ".png"),
@@ -72,3 +75,10 @@ def test_bad_input_is_refused_before_anything_is_written(folder, words, complain
     ran = cbf("simulate", JOINT, *words.split())
     assert ran.status == 2 and complaint in ran.err
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize(("row", "complaint"), [("1e200,0", "so large"), ("1,5,2,5", "comma")])
+def test_a_file_of_points_that_would_be_misread_is_refused_with_its_line(folder, row, complaint):
+    (folder / "p.csv").write_text(f"ox,oy\n3,3\n{row}\n")
+    ran = cbf("simulate", CONFIG / "turtlebot3.cert.json", "--points", "p.csv")
+    assert ran.status == 2 and "p.csv:3" in ran.err and complaint in ran.err

@@ -11,6 +11,9 @@ from pathlib import Path
 from ..core.errors import BadInput
 from ..core.model import Model
 
+_LARGEST = 1e100  # its square must fit a float
+_FARTHEST_POINT = 1e15  # the filter takes none beyond
+
 
 def add_points(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument(
@@ -21,13 +24,16 @@ def add_points(parser: argparse.ArgumentParser, default: str) -> None:
     )
 
 
-def number(text: str, where: str) -> float:
+def number(text: str, where: str, largest: float = _LARGEST) -> float:
     try:
-        if math.isfinite(value := float(text)):
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise BadInput(f"{where}: `{text}` is not a finite number")
+        value = math.nan
+    if not math.isfinite(value):
+        raise BadInput(f"{where}: `{text}` is not a finite number")
+    if abs(value) >= largest:
+        raise BadInput(f"{where}: `{text}` is so large that it cannot be evaluated")
+    return value
 
 
 def named_values(words: Sequence[str], names: Collection[str], flag: str) -> dict[str, float]:
@@ -48,7 +54,7 @@ def named_values(words: Sequence[str], names: Collection[str], flag: str) -> dic
     return values
 
 
-def columns(path: Path, names: Collection[str]) -> list[list[float]]:
+def columns(path: Path, names: Collection[str], largest: float = _LARGEST) -> list[list[float]]:
     """The rows of a CSV file with a heading, cut down to the named columns."""
     try:
         with open(path, newline="", encoding="utf-8-sig") as file:
@@ -58,9 +64,12 @@ def columns(path: Path, names: Collection[str]) -> list[list[float]]:
     heading = [name.strip().removeprefix("'") for name in heading]
     if missing := [name for name in names if name not in heading]:
         raise BadInput(f"{path}: its first line names no column `{missing[0]}`")
+    for line, row in enumerate(rows, start=2):
+        if any(row[len(heading) :]):
+            raise BadInput(f"{path}:{line}: more values than columns; is there a decimal comma?")
     places = [heading.index(name) for name in names]
     return [
-        [number(row[k] if k < len(row) else "", f"{path}:{line}") for k in places]
+        [number(row[k] if k < len(row) else "", f"{path}:{line}", largest) for k in places]
         for line, row in enumerate(rows, start=2)
         if row
     ]
@@ -69,4 +78,4 @@ def columns(path: Path, names: Collection[str]) -> list[list[float]]:
 def points(path: Path | None, model: Model) -> list[list[float]] | None:
     if path and not model.points:
         raise BadInput("--points was given, but the model has no `points`")
-    return columns(path, model.points) if path else None
+    return columns(path, model.points, _FARTHEST_POINT) if path else None

@@ -24,6 +24,7 @@ DEFAULT_PERIOD = 0.001
 MOST_SAMPLES = 1_000_000
 UNFILTERED = "unfiltered"
 _STEPS_PER_PERIOD = 4
+_LONGEST = 1e4  # seconds: one longer period would take minutes to integrate
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +79,10 @@ def loop_timing(
         period = float(timing.period) if timing else DEFAULT_PERIOD
     if latency is None:
         latency = float(timing.latency) if timing else 0.0
-    if not (0 < period < math.inf and 0 <= latency < math.inf):
+    if not (period > 0 and latency >= 0):
         raise BadInput("the period must be positive, and the latency must not be negative")
+    if max(period, latency) > _LONGEST:
+        raise BadInput(f"the period and the latency must be at most {_LONGEST:g} s")
     return period, latency
 
 
@@ -112,9 +115,9 @@ def simulate(
     counts: Counter[str] = Counter()
     broken: dict[str, None] = {}
     log, diverged = [], False
-    delay, shares = _schedule(latency / period)
+    delay, shares = _schedule(min(latency / period, MOST_SAMPLES))
     try:
-        for sample in range(math.ceil(duration / period - 1e-9)):
+        for sample in range(max(1, math.ceil(duration / period - 1e-9))):
             command = np.array(nominal(sample * period, x), dtype=float)
             if filtered:
                 step = shield.step(x, command, points)
