@@ -64,3 +64,18 @@ def test_a_servo_whose_command_has_no_room_at_the_origin_is_proved_and_moves(tmp
         x, held = robot.advance(robot.advance(x, held, 0.005), u, 0.005), u
         assert 0.05 <= x[0] - shift <= 0.8
     assert x[0] - shift > 0.6
+
+
+LOCKED = {
+    "brake": "states: [x, y, v, q]\ninputs: {u: [0, 1], w: [0, 0]}\ndisturbances: {d: [0, 0.5]}\n"
+    "dynamics: {x: v, y: q, v: u + w, q: w + d}\nsafe: [x^2 + y^2 <= 4]",
+    "full-force": "states: [x, y, t, v]\ninputs: {u: [0, 1], w: [0, 0]}\n"
+    "dynamics: {x: v*cos(t), y: v*sin(t), t: w, v: 2*(u - v)}\nsafe: [(x - 2)^2 + y^2 >= 1]",
+}
+
+
+@pytest.mark.parametrize("method", LOCKED)
+def test_an_input_that_is_locked_or_goes_one_way_fails_no_method(tmp_path, method):
+    path = write(tmp_path, LOCKED[method] + "\ntiming: {period: 0.01}")
+    outcome = synthesize(path, method, timeout=60)
+    assert outcome.reason.startswith("found no barrier: ") and "failed" not in outcome.reason

@@ -40,10 +40,10 @@ def input_slacks(model: Model) -> list[Poly]:
 def furthest(
     model: Model, start: Mapping[str, Fraction], step: Mapping[str, Fraction]
 ) -> dict[str, Fraction]:
-    """The last input along a ray that is within the limits, which must end it."""
+    """The last input along a ray that is within the limits. They must end it, if it has a step."""
     ahead = {name: value + step.get(name, 0) for name, value in start.items()}
     pairs = ((s.evaluate(start), s.evaluate(ahead)) for s in input_slacks(model))
-    share = min(here / (here - there) for here, there in pairs if there < here)
+    share = min((here / (here - there) for here, there in pairs if there < here), default=0)
     return {name: value + share * step.get(name, 0) for name, value in start.items()}
 
 

@@ -155,9 +155,10 @@ def _settled(still: Functions, room: Functions, start: np.ndarray, pinned: int) 
 
     y = start.copy()
     if pinned < len(y):
-        fit = least_squares(
-            lambda f: residual(f)[0], y[pinned:], lambda f: residual(f)[1], max_nfev=100
-        )
+        with np.errstate(all="ignore"):  # a step may land on a pole
+            fit = least_squares(
+                lambda f: residual(f)[0], y[pinned:], lambda f: residual(f)[1], max_nfev=100
+            )
         y[pinned:] = fit.x
         for _ in range(8):
             rate, slope = map(np.nan_to_num, still.at(y))

@@ -93,7 +93,9 @@ def _errors(region: Region, how: Braking, k: Fraction) -> np.ndarray:
         calm = model.calm(rate)
         push = calm.substitute(how.feedback(k)) - calm.substitute(dict.fromkeys(model.inputs, 0))
         error = free_flow(model, push) * age + (rate - calm).substitute(how.feedback(k))
-        boxes = {name: box for name, box in free_variables([error], model).items() if box.radius}
+        boxes = free_variables([error], model)
+        error = error.substitute({n: box.middle for n, box in boxes.items() if not box.radius})
+        boxes = {name: box for name, box in boxes.items() if box.radius}
         sizes = (region.maximum(error * sign, boxes, thorough=False) for sign in (1, -1))
         found.append(max(sizes) / float(k) if error else 0.0)
     return np.array(found)

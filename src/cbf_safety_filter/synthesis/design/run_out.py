@@ -184,6 +184,8 @@ class _Brake:
         self._force = {
             way: abs(float(u - hold.constant) * self._gain) for way, u in self._full.items()
         }
+        if not all(self._force.values()):
+            raise NotApplicable(f"a run-out needs `{name}` to go both ways from rest")
         self.caps, self._ends = self._speeds(search, limit)
         grid = np.linspace(self._ends[-1], self._ends[1], 201)
         rates = np.array([self._rate(grid, float(u)) for u in (self._box.low, self._box.high)])
