@@ -73,8 +73,8 @@ def _of_standing(found: Abilities) -> Iterator[str]:
 def _of_runs(found: Abilities, name: Callable[[Relation], str]) -> Iterator[str]:
     if not found.can_be_driven():
         yield (
-            "It cannot move as it is asked to: from rest, the filter gave the same answer to every "
-            "command. A shorter `period` or `latency`, narrower `inputs` or smaller disturbances "
+            "It cannot move as it is asked to: from rest, the filter answered every command "
+            "alike. A shorter `period` or `latency`, narrower `inputs` or smaller disturbances "
             "leave it more room."
         )
         return

@@ -120,3 +120,15 @@ def test_a_quadrotor_hovers_anywhere_above_its_floor(name):
     floor = -float(shield.model.safe[0].poly.constant)
     for place in ({"px": 1e4, "pz": floor + 0.25}, {"px": -3e3, "py": 2e3, "pz": 1e4}):
         assert shield.margin([({"qw": 1} | place).get(x, 0) for x in shield.model.states]) > 0
+
+
+@pytest.mark.parametrize(
+    ("ends", "rate"), [("[-1e6, 1e6]", "u"), ("[0, null]", "u - 500"), ("[0, 600]", "u - x/2")]
+)
+def test_a_robot_with_odd_input_ranges_is_not_said_to_be_stuck(tmp_path, ends, rate):
+    text = f"states: [x]\ninputs: {{u: {ends}}}\ndynamics: {{x: {rate}}}\nsafe: [1000 <= x <= 1001]"
+    shield, robot, told = synthesized(write(tmp_path, text + "\nsynthesis: {gain: 10}"))
+    x = np.array([1000.5])
+    for _ in range(300):
+        x = robot.advance(x, shield.step(x, [600]).u, 0.005)
+    assert 1000.95 < x[0] <= 1001 and "cannot move" not in told and "within about 0.0" in told

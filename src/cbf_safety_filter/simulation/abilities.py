@@ -23,8 +23,13 @@ from .trials import Trial, Trials, is_spreading
 
 _MOST_STATES, _MOST_RELATIONS, _MOST_RESTS = 16, 8, 4  # more say more, and take longer
 _HEEDED = 1e-3  # of the difference between two commands: if the filter passes less, it ignores them
+_FORCES = 1.0, 0.1, 0.01, 1e2, 1e4  # of a full command, tried in turn until one is heeded
 _WHOLE = 0.99  # of an input's limit, which counts as reaching it
 _SHORT = 0.1  # of a state's range: the set ends short if it gives up more
+
+
+_Pair = list[tuple[np.ndarray, Trial]]
+"""Two opposite commands from one rest, each with its run."""
 
 
 class Speed(NamedTuple):
@@ -49,11 +54,7 @@ class Abilities:
 
     def can_be_driven(self) -> bool:
         """Whether opposite commands from one rest ever got different answers from the filter."""
-        return not self._pushed or any(
-            np.abs(a.sent[:count] - b.sent[:count]).max(initial=0.0) > _HEEDED * np.abs(u - v).max()
-            for (u, a), (v, b) in self._pushed
-            for count in [min(len(a.sent), len(b.sent))]
-        )
+        return not self._pushed or any(map(self._is_heeded, self._pushed))
 
     def held_back(self) -> dict[str, Range]:
         """For a robot that stands: what it sent of each input that did not reach its limits."""
@@ -103,6 +104,17 @@ class Abilities:
                 found[x] = own, safe
         return found
 
+    def _is_heeded(self, pair: _Pair) -> bool:
+        """By the commands; or by where they led, since an input's range may be far too wide."""
+        (u, a), (v, b) = pair
+        if not (count := min(len(a.sent), len(b.sent))):
+            return False
+        if np.abs(a.sent[:count] - b.sent[:count]).max() > _HEEDED * np.abs(u - v).max():
+            return True
+        apart = np.abs(a.states[count - 1] - b.states[count - 1])
+        widths = {x: safe[1] - safe[0] for x, (_, safe) in self._extents.items()}
+        return any(apart @ self._axes[x] > _HEEDED * width for x, width in widths.items())
+
     def _given_room(self, extent: Callable[..., Range], index: int, *more: np.ndarray) -> Range:
         """The range of a speed in a set. An end that grows with the robot's room is none."""
         open_ways = [
@@ -133,18 +145,23 @@ class Abilities:
         return most
 
     @cached_property
-    def _pushed(self) -> list[list[tuple[np.ndarray, Trial]]]:
-        """Pairs of opposite commands with their runs, from the first rest and from the roomiest."""
+    def _pushed(self) -> list[_Pair]:
+        """From the first rest and from the roomiest, with the first force that the filter heeds."""
         first, rooms = self._rests[0], self._shield.safety([rest.x for rest in self._rests])
         starts = [first, self._rests[rooms.argmax()]] if rooms.max() > 2 * rooms[0] else [first]
         if self._headings and not self._speeds:  # or only one place would get its full speed
             turn = np.pi / 2 * np.isin(self._model.states, self._headings)
             starts.append(Rest(first.x + turn, first.u))
-        return [
-            [(u, self._trials.run(rest.x, rest.u, u, self._is_gaining)) for u in pair]
-            for rest in starts
-            for pair in pushes(self._model, self._trials.advance, rest)
-        ]
+        is_open = not np.isfinite(input_ends(self._model)).all()
+        for force in (f for f in _FORCES if f <= 1 or is_open):
+            found = [
+                [(u, self._trials.run(rest.x, rest.u, u, self._is_gaining)) for u in pair]
+                for rest in starts
+                for pair in pushes(self._model, self._trials.advance, rest, force)
+            ]
+            if any(map(self._is_heeded, found)):
+                break
+        return found
 
     @cached_property
     def _approaches(self) -> list[tuple[Relation, Approach]]:

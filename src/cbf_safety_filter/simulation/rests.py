@@ -54,14 +54,19 @@ def input_ends(model: Model) -> tuple[np.ndarray, np.ndarray]:
     return np.array(low), np.array(high)
 
 
-def pushes(model: Model, plant: Integrator, rest: Rest) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Opposite commands at full force. Each pair drives one state, and others as little as it can.
+def pushes(
+    model: Model, plant: Integrator, rest: Rest, force: float = 1.0
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Opposite commands. Each pair drives one state, and others as little as it can.
 
     So a quadrotor gets all rotors together for its climb, and their differences for its turns.
+    A `force` of 1 goes up to the limits, and an input that has none can be given more.
     """
-    low, high = input_ends(model)
-    low = np.where(np.isfinite(low), low, rest.u - OPEN_REACH)
-    high = np.where(np.isfinite(high), high, rest.u + OPEN_REACH)
+    low, high = (
+        rest.u
+        + np.where(np.isfinite(end), min(force, 1) * (end - rest.u), way * force * OPEN_REACH)
+        for way, end in zip((-1, 1), input_ends(model), strict=True)
+    )
     spans = high - low
     states = np.tile(rest.x, (len(spans), 1))
     effects = plant.rate(states, rest.u + np.diag(spans)) - plant.rate(rest.x, rest.u)
@@ -86,18 +91,21 @@ def pushes(model: Model, plant: Integrator, rest: Rest) -> list[tuple[np.ndarray
 
 
 def _at_rest(model: Model, plant: Integrator, near: Rest) -> Rest:
-    """The nearest equilibrium, or `near` itself if there is none."""
+    """The input that holds that state; or else the nearest equilibrium; or else `near` itself."""
     count, (low, high), start = len(near.x), input_ends(model), np.append(*near)
-
-    def residuals(y: np.ndarray) -> np.ndarray:
-        return np.append(plant.rate(y[:count], y[count:].clip(low, high)), 1e-6 * (y - start))
-
     bounded = np.isfinite(low) & np.isfinite(high)
     middle = (np.where(bounded, low, near.u) + np.where(bounded, high, near.u)) / 2
-    for guess in (start, np.append(near.x, middle)):  # on a limit, an input seems to have no effect
+
+    def residuals(free: np.ndarray) -> np.ndarray:
+        y = np.append(start[: len(start) - len(free)], free)
+        return np.append(plant.rate(y[:count], y[count:].clip(low, high)), 1e-6 * (y - start))
+
+    # On a limit an input seems to have no effect, so the middle of its range is tried too.
+    for guess in (near.u, middle, start, np.append(near.x, middle)):
         with suppress(ArithmeticError, ValueError):
             fit = least_squares(residuals, guess + 1e-9, x_scale="jac", max_nfev=50)
             if np.abs(fit.fun[:count]).max() < 1e-4:
-                y = np.where(np.abs(fit.x - start) < 1e-5, start, fit.x.round(9))
+                y = np.append(start[: len(start) - len(guess)], fit.x)
+                y = np.where(np.abs(y - start) < 1e-5, start, y.round(9))
                 return Rest(y[:count], y[count:].clip(low, high))
     return near

@@ -103,7 +103,7 @@ class Trials:
         shield, period = self._shield, self.period
         if points is None and shield.model.points:
             points = np.empty((0, len(shield.model.points)))
-        whole, share = divmod(round(shield.loop.latency / period, 9), 1.0)
+        whole, share = divmod(round(min(shield.loop.latency / period, _MOST_SAMPLES), 9), 1.0)
         acting = deque([held] * (int(whole) + 1))
         shield.reset()
         while True:
