@@ -25,6 +25,11 @@ from .simulation.abilities import Abilities
 from .simulation.extents import Range
 
 _LISTED = 4
+_STUCK = (
+    "It cannot move as it is asked to: from rest, the filter answered every command alike. A "
+    "shorter `period` or `latency`, lower limits on the inputs or smaller disturbances leave it "
+    "more room."
+)
 
 
 def abilities(
@@ -36,7 +41,10 @@ def abilities(
     try:
         with np.errstate(all="ignore"):
             found = Abilities(SafetyFilter(proved) if isinstance(proved, Certificate) else proved)
-            yield from _of_standing(found) if certificate.stands else _of_runs(found, name)
+            if certificate.stands:
+                yield from _of_standing(found, len(certificate.model.inputs))
+            else:
+                yield from _of_runs(found, name)
     except ImportError as error:
         yield f"The filter could not be run, as `{error.name}` is not installed."
     except Exception as error:  # the proof stands, and must not be lost for this
@@ -58,12 +66,15 @@ def _of_the_proof(certificate: Certificate) -> Iterator[str]:
         yield f"Commands are held to an envelope, as the loop is too slow for more: {listed}."
 
 
-def _of_standing(found: Abilities) -> Iterator[str]:
+def _of_standing(found: Abilities, inputs: int) -> Iterator[str]:
     whole = "Its certified set is the whole safe set"
     if not (held := found.held_back()):
         yield f"{whole}, and it may use its inputs' whole range."
         return
     yield f"{whole}."
+    if len(held) == inputs and not any(map(any, held.values())):
+        yield _STUCK
+        return
     listed = [f"{u} {_span(sent)}" if any(sent) else f"nothing of {u}" for u, sent in held.items()]
     if len(listed) > 2 * _LISTED:
         listed[2 * _LISTED :] = [f"and {len(listed) - 2 * _LISTED} more"]
@@ -72,11 +83,7 @@ def _of_standing(found: Abilities) -> Iterator[str]:
 
 def _of_runs(found: Abilities, name: Callable[[Relation], str]) -> Iterator[str]:
     if not found.can_be_driven():
-        yield (
-            "It cannot move as it is asked to: from rest, the filter answered every command "
-            "alike. A shorter `period` or `latency`, narrower `inputs` or smaller disturbances "
-            "leave it more room."
-        )
+        yield _STUCK
         return
     speeds, rates = found.top_speeds(), dict[str, list[str]]()
     told = [f"{x} {_compared(speed.reached, speed.safe)}" for x, speed in speeds.items()]
@@ -162,6 +169,7 @@ def _span(ends: Range) -> str:
         return "without limit"
     if math.isinf(low) or math.isinf(high):
         return f"up to {_number(high)}" if math.isinf(low) else f"from {_number(low)} up"
+    low, high = (end if abs(end) > 1e-4 * (high - low) else 0.0 for end in ends)
     digits = 3 + max(0, int(math.log10(max(abs(low), abs(high), 1e-300) / ((high - low) or 1))))
     return f"from {_number(low, digits)} to {_number(high, digits)}"
 

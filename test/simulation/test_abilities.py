@@ -132,3 +132,38 @@ def test_a_robot_with_odd_input_ranges_is_not_said_to_be_stuck(tmp_path, ends, r
     for _ in range(300):
         x = robot.advance(x, shield.step(x, [600]).u, 0.005)
     assert 1000.95 < x[0] <= 1001 and "cannot move" not in told and "within about 0.0" in told
+
+
+def test_a_robot_that_is_held_far_from_its_limit_is_told_how_far(tmp_path):
+    text = (
+        "states: [x]\ninputs: {u: [-1, 1]}\ndynamics: {x: u}\nsafe: [abs(x) <= 3]\n"
+        "timing: {period: 0.02, latency: 0.01}\ncontains: [{x: 0}]\nbarriers: [0.25 - x^2]"
+    )
+    shield = proved(text)
+    end = drive(shield, Robot(text), [0], [1], 5)[-1, 0]
+    told = " ".join(abilities(shield))
+    assert end > 0.4 and 3 - end == pytest.approx(figure("within about #", told), rel=0.03)
+
+
+def test_a_run_that_another_wall_stops_is_not_told_as_the_nearness_to_a_limit():
+    _, _, told = synthesized(PROBLEMS / "field/l_shaped_yard.yaml")
+    gaps = [*map(float, re.findall(r"within about (\S+)", told))]
+    assert len(gaps) >= 3 and max(gaps) < 0.1
+
+
+def test_an_obstacle_straight_ahead_does_not_lower_the_top_speed(tmp_path):
+    text = (
+        "states: [x, y, vx, vy]\ninputs: {ax: [-2, 2], ay: [-2, 2]}\n"
+        "dynamics: {x: vx, y: vy, vx: ax, vy: ay}\nsafe: [(x - 2)^2 + y^2 >= 1]\n"
+        "timing: {period: 0.02, latency: 0.005}\ncontains: [{x: 0}]"
+    )
+    shield, robot, told = synthesized(write(tmp_path, text))
+    top = drive(shield, robot, [4, 0, 0, 0], [2, 0], 8)[:, 2].max()
+    assert top > 2 and top == pytest.approx(figure(r"vx from \S+ to #", told), rel=0.03)
+
+
+def test_runs_that_never_reach_a_top_speed_leave_samples_for_the_approaches():
+    shield, _, told = example("convex_obstacles")
+    gaps = [*map(float, re.findall(r"within about (\S+)", told))]
+    assert "still gaining" in told and len(gaps) >= 2 and max(gaps) < 0.1
+    assert shield.margin([2, -1.1, 0, 0]) > 0

@@ -25,6 +25,7 @@ _MOST_STATES, _MOST_RELATIONS, _MOST_RESTS = 16, 8, 4  # more say more, and take
 _HEEDED = 1e-3  # of the difference between two commands: if the filter passes less, it ignores them
 _FORCES = 1.0, 0.1, 0.01, 1e2, 1e4  # of a full command, tried in turn until one is heeded
 _WHOLE = 0.99  # of an input's limit, which counts as reaching it
+_FAR = 20  # times the rests' distance from the origin: open ground. More costs accuracy.
 _SHORT = 0.1  # of a state's range: the set ends short if it gives up more
 
 
@@ -51,6 +52,8 @@ class Abilities:
         self._speeds = [x for x in motion.speeds(model) if x in self._states]
         self._angles = model.angles(model.dynamics.values())
         self._places = [x for x in self._states if x not in (*self._speeds, *self._angles)]
+        places = {*self._places, *model.points}
+        self._on_places = [r for r in model.safe if model.behind([r.poly]) & places]
 
     def can_be_driven(self) -> bool:
         """Whether opposite commands from one rest ever got different answers from the filter."""
@@ -133,6 +136,19 @@ class Abilities:
         )
         return low, high
 
+    def _in_the_open(self) -> Rest | None:
+        """Far out along the places that have no end, where no fixed obstacle is straight ahead."""
+        first = self._rests[0]
+        ways = [
+            self._axes[x]
+            for x, (own, _) in self._extents.items()
+            if x in self._places and own == (-math.inf, math.inf)
+        ]
+        if len(ways) < 2 or all(r.poly.mentions(self._model.points) for r in self._on_places):
+            return None
+        rest = Rest(first.x + _FAR * max(1.0, np.abs(self._bases).max()) * sum(ways), first.u)
+        return rest if can_start(self._shield, rest) else None
+
     def _most_of(self, j: int, end: float) -> float:
         """The input may be held back by what is near one rest, so others are tried too."""
         command, most = np.where(np.arange(len(self._model.inputs)) == j, end, 0.0), 0.0
@@ -146,9 +162,11 @@ class Abilities:
 
     @cached_property
     def _pushed(self) -> list[_Pair]:
-        """From the first rest and from the roomiest, with the first force that the filter heeds."""
+        """From the first rest and from roomier ones, with the first force that the filter heeds."""
         first, rooms = self._rests[0], self._shield.safety([rest.x for rest in self._rests])
         starts = [first, self._rests[rooms.argmax()]] if rooms.max() > 2 * rooms[0] else [first]
+        if self._speeds and (far := self._in_the_open()):
+            starts[1:] = [far]
         if self._headings and not self._speeds:  # or only one place would get its full speed
             turn = np.pi / 2 * np.isin(self._model.states, self._headings)
             starts.append(Rest(first.x + turn, first.u))
@@ -165,12 +183,10 @@ class Abilities:
 
     @cached_property
     def _approaches(self) -> list[tuple[Relation, Approach]]:
-        model, found = self._model, list[tuple[Relation, Approach]]()
-        places = {*self._places, *model.points}
+        found = list[tuple[Relation, Approach]]()
         runs = [run for pair in self._pushed for _, run in pair if len(run.states)]
         speed = max((np.abs(self._rates(run)).max(initial=0.0) for run in runs), default=0.0)
-        on_places = [r for r in model.safe if model.behind([r.poly]) & places]
-        for relation in on_places[:_MOST_RELATIONS]:
+        for relation in self._on_places[:_MOST_RELATIONS]:
             limit = Limit(self._shield, relation.poly, self._places, self._headings)
             found += [(relation, a) for a in limit.approaches(self._trials, self._rests[0], speed)]
         return found

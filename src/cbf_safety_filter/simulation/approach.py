@@ -20,6 +20,8 @@ _COASTING = 0.2  # a push that closes in by less than this share of the best onl
 _STRIDE = 5  # samples between two looks at the gap. Fewer take longer, and miss less.
 _RUN_UP = 20  # periods at top speed, from which a run starts. More takes longer.
 _CLOSING = 0.7  # a run that ends further off than this share of its start began too near
+_AHEAD = 0.9  # the cosine of a turn in the limit's bearing, below which a run is going past it
+_MISSING = 0.1  # of its start: a run that goes past or is cut further off than this says nothing
 _CREEPING = 0.02  # a run ends when its last third closes less than this share of the gap
 _TOUCHING = 1e-5  # or when only this share of its start is left
 
@@ -77,12 +79,16 @@ class Limit:
         nearest = max(4 * next(usable, math.inf), _RUN_UP * trials.period * speed)
         distances = [d for d in nearest * 4.0 ** np.arange(3) if d < furthest]
         starts = [edge + d * away for d in distances] + [y] * (not self._is_sensed)
+        from_rest = []
         for start in starts:
             for i, command in enumerate(commands if self._can_start(start, rest.u) else ()):
                 gap, trial = self._run(trials, start, rest.u, command)
+                found = Approach(gap, commands[i - 1], trial)
                 if gap < _CLOSING * self._gap(start):
-                    return Approach(gap, commands[i - 1], trial)
-        return None
+                    return found
+                from_rest += [found] if start is y else []
+        is_held_far_off = from_rest and all(math.isfinite(found.gap) for found in from_rest)
+        return min(from_rest, key=lambda found: found.gap) if is_held_far_off else None
 
     def _aim(self, trials: Trials, rest: Rest, slope: np.ndarray) -> tuple[float, list[np.ndarray]]:
         """The turn and the command that close in fastest with no filter, and its opposite.
@@ -135,7 +141,18 @@ class Limit:
         at = int(np.argmin(values)) * _STRIDE
         around = (np.append(x, point) for x in trial.states[max(at - _STRIDE, 0) : at + _STRIDE])
         y = min(around, key=self._value)
-        return self._gap(y) if self._value(y) > 0 else 0.0, trial
+        gap = self._gap(y) if self._value(y) > 0 else 0.0
+        before, after = (self._at(where)[1] * self._moved for where in (start, y))
+        is_beside = before @ after < _AHEAD * np.linalg.norm(before) * np.linalg.norm(after)
+        has_missed = (is_beside or trial.is_cut) and gap > _MISSING * self._gap(start)
+        return math.inf if has_missed or (gap and self._is_walled_off(y)) else gap, trial
+
+    def _is_walled_off(self, y: np.ndarray) -> bool:
+        """Whether another limit lies between. The run then says nothing of this one."""
+        if self._is_sensed or (edge := self._onto(y)) is None:
+            return False
+        between = np.linspace(y, edge, 20, endpoint=False)[1:, : self._count]
+        return bool((self._shield.safety(between) < 0).any())
 
     def _points(self, y: np.ndarray) -> np.ndarray | None:
         return y[None, self._count :] if self._is_sensed else None

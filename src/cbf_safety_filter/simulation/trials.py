@@ -19,7 +19,7 @@ from .integration import Integrator
 
 # More samples give the figures of a sluggish robot in a fast loop, and make every verdict wait.
 _MOST_SAMPLES = 1500  # in one run
-_ALL_SAMPLES = 12_000  # in all runs together; after that, each is cut to the fewest
+_ALL_SAMPLES = 12_000  # in all runs together. Each gets at most a quarter of what is left.
 _FEWEST_SAMPLES = 30
 _STRIDE = 10  # samples between two looks at whether a run may end
 
@@ -73,7 +73,7 @@ class Trials:
         points: np.ndarray | None = None,
     ) -> Trial:
         """Ask for `command` from `start` on. `held` acts until the first filtered command does."""
-        most = max(min(_MOST_SAMPLES, self._left), _FEWEST_SAMPLES)
+        most = max(min(_MOST_SAMPLES, self._left // 4), _FEWEST_SAMPLES)
         states, sent, is_cut = np.empty((most, len(start))), np.empty((most, len(held))), False
         count = 0
         for x, u in self._samples(start, held, command, points):
