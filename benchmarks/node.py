@@ -133,7 +133,8 @@ def running(client, *arguments):
 
 def node_arguments(example):
     certificate = examples.path(f"{example}.cert.json")
-    return "-m", "cbf_safety_filter.ros.main", "--ros-args", "-p", f"certificate:={certificate}"
+    values = "-p", f"certificate:={certificate}", "-p", "when_blind:=warn"  # no robot obeys it
+    return "-m", "cbf_safety_filter.ros.main", "--ros-args", *values
 
 
 def resident_megabytes(process):

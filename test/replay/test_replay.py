@@ -214,9 +214,10 @@ def test_a_lidar_is_mounted_by_the_tf_in_the_bag_and_drawn_from_above(tmp_path):
     link.child_frame_id, link.transform.rotation.z = "laser", 1.0
     entries = [(0.3, "/tf_static", message("tf2_msgs/msg/TFMessage", transforms=[link]))]
     for t in ticks(1):
-        ranges = np.array([0.24 + 0.2 * t], dtype=np.float32)
+        ranges = np.array([0.24 + 0.2 * t, *[np.inf] * 3], dtype=np.float32)
         scan = message("sensor_msgs/msg/LaserScan", ranges=ranges, range_max=5, range_min=0.1)
         scan.header.stamp, scan.header.frame_id = time(EPOCH + t), "laser"
+        scan.angle_increment = np.pi / 2
         entries += [(t, "/odom", odometry(EPOCH + t, 0.2 * t)), (t, "/scan", scan)]
         entries.append((t, "/cmd_vel", twist(0.2)))
     text = examples.path("turtlebot3.params.yaml").read_text().replace("pose:", "# pose:")

@@ -198,6 +198,9 @@ def test_the_shipped_ur5e_is_led_by_positions_to_just_above_its_table():
     bench = Bench(SafetyFilter.load(values["certificate"]), values)
     model = bench.supervisor.shield.model
     q, names = [float(v) for v in model.contains[0].values()], list(model.states)
+    for _ in range(110):  # until the readings are believed
+        joints = Fields(header=header(bench.time + 0.002), name=names, position=q)
+        bench.send("joint_states", joints, after=0.002)
     for _ in range(400):
         bench.send("cmd_nominal", numbers(np.pi / 2, 0.5, *q[2:]))
         joints = Fields(header=header(bench.time + 0.002), name=names, position=q)

@@ -8,7 +8,7 @@ import pytest
 from filtering import optimum, proved
 
 from cbf_safety_filter import BadInput
-from cbf_safety_filter.wiring.supervisor import _stop_command
+from cbf_safety_filter.wiring.commands.stopping import stop_command
 
 PLANE = """
 states: [x, y]
@@ -60,6 +60,6 @@ def test_a_disc_loses_no_more_than_the_verdict_says():
 
 def test_the_stop_command_keeps_to_them():
     model = proved(PLANE.replace("LIMIT", "u + w >= 0.25")).model
-    assert _stop_command(model, None) == pytest.approx([0.125, 0.125])
+    assert stop_command(model, None) == pytest.approx([0.125, 0.125])
     with pytest.raises(BadInput, match="input_limits"):
-        _stop_command(model, [0.0, 0.0])
+        stop_command(model, [0.0, 0.0])

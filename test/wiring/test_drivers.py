@@ -102,6 +102,8 @@ def test_a_position_is_not_set_before_it_is_known():
                     "barriers: [1 - q]\ntiming: {period: 0.02, latency: 0.01}")  # fmt: skip
     bench, q = Bench(shield, {"nominal.fields.q": 0, "output.fields.q": 0}), 0.4
     assert not bench.send("cmd_nominal", numbers(5)).send
+    assert not any(bench.send("state", numbers(q), after=0.01).send for _ in range(20))
+    bench.send("state", numbers(q), after=0.015)
     for _ in range(200):
         bench.send("cmd_nominal", numbers(5))
         before, (q,) = q, bench.send("state", numbers(q), after=0.01).values
@@ -111,7 +113,7 @@ def test_a_position_is_not_set_before_it_is_known():
 
 
 def test_a_robot_at_rest_is_not_held_by_what_it_was_told_for_an_equal_state():
-    robot = drive("turtlebot3", [[9, -1, 9, 1]], noise=0)
+    robot = drive("turtlebot3", [[9, -1, 9, 1]], noise=0, values={"when_blind": "warn"})
     robot.gain = 0.0
     robot.run(0.5, (0.2, 0))
     robot.walls = np.array([[0.345, -1, 0.345, 1]])

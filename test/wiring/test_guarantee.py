@@ -101,7 +101,7 @@ def test_a_jump_into_the_very_edge_of_another_piece_is_a_new_start():
     timing: {period: 0.02, latency: 0.02}
     barriers: {any_of: [[0.9 - x], [0.9 - y]]}
     """
-    bench = Bench(proved(lanes))
+    bench = Bench(proved(lanes), {"watch_model": False})
     bench.send("cmd_nominal", numbers(0, 1))
     for _ in range(3):
         assert guaranteed(bench.send("state", numbers(0, 2), after=0.02))

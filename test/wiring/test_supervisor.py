@@ -25,7 +25,8 @@ def proved(tmp_path):
 def test_under_any_traffic_the_robot_holds_a_safe_command_or_the_stop(seed, proved):
     """The row is u <= 2(1 - x). The test keeps its own account of what is fresh."""
     shield = proved(WALL + BARRIER + "inputs: {u: [-1, 1]}")
-    bench, dice = Bench(shield, {"stop_command": [0.25]}), random.Random(seed)
+    values = {"stop_command": [0.25], "when_blind": "warn"}  # its states jump about
+    bench, dice = Bench(shield, values), random.Random(seed)
     junk = [numbers(), numbers(math.nan), numbers(0, 0), numbers("text"), None]
     latest = {"state": (None, 0), "cmd_nominal": (None, 0)}
     sent_at, outcomes = bench.time, set()
@@ -92,9 +93,9 @@ def test_a_quaternion_gets_the_sign_of_the_certified_set(proved):
 
 def test_a_failed_assumption_voids_the_guarantee_while_it_lasts(proved):
     bench = Bench(proved(WALL + BARRIER + "inputs: {u: [-1, 1]}\nassume: [x >= -3]"))
-    assert "assumption fails" in bench.send("state", numbers(-4)).void
+    assert "assumption fails" in bench.send("state", numbers(-3.01)).void
     assert "x" in bench.send("cmd_nominal", numbers(0)).void
-    assert bench.send("state", numbers(0)).void == ""
+    assert bench.send("state", numbers(-2.99)).void == ""
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,18 @@ def bench_of(name, values):
     return Bench(proved(next(CONFIG.rglob(f"{name}.cert.json"))), values)
 
 
+def rests_at(bench, *x):
+    """For long enough to be believed, and to be driven again."""
+    for _ in range(30):
+        decision = bench.send("state", numbers(*x), after=0.05)
+    return decision
+
+
 @pytest.mark.parametrize("pause", ["deactivation", "lost state", "silence"])
 def test_a_position_starts_from_where_the_robot_was_put(pause):
     values = {"output.fields.v": 0, "output.fields.theta": 1}
     bench = Bench("mobile_base", {**values, "output.silent_when_idle": pause == "silence"})
-    bench.send("state", numbers(0, 0, 0.25))
+    rests_at(bench, 0, 0, 0.25)
     assert bench.send("cmd_nominal", numbers(0, 0)).values == [0, 0.25]
     if pause == "deactivation":
         bench.supervisor.restart()
@@ -28,20 +35,21 @@ def test_a_position_starts_from_where_the_robot_was_put(pause):
         for step in range(40):
             bench.send("state", numbers(0, 0, 0.25 + (step > 30)), after=0.05)
         assert not bench.supervisor.latest.send
-    bench.send("state", numbers(0, 0, 1.25), after=0.05)
+    rests_at(bench, 0, 0, 1.25)
     assert bench.send("cmd_nominal", numbers(0, 0)).values == [0, 1.25]
 
 
 def test_a_heading_is_no_speed():
-    bench = Bench("turtlebot3", {"output.fields.v": 0, "output.fields.theta": 1})
-    decision = bench.send("state", numbers(0, 0, 2))
+    bench = Bench("mobile_base", {"output.fields.v": 0, "output.fields.theta": 1})
+    rests_at(bench, 0, 0, 2)
+    decision = bench.send(after=1)
     assert (decision.status, decision.values) == (Status.FAULT, [0, 2])
 
 
 def test_a_vehicle_that_cannot_stop_keeps_its_heading_in_a_fault():
     heading = proved(CONFIG / "dubins/dubins.cert.json").model.states[2]
-    bench = bench_of("dubins", {f"output.fields.{heading}": 0})
-    bench.send("state", numbers(50, 0, 0.5))
+    bench = bench_of("dubins", {f"output.fields.{heading}": 0, "watch_model": False})
+    rests_at(bench, 50, 0, 0.5)
     assert bench.send(after=60).values == pytest.approx([0.5], abs=0.05)
 
 
@@ -64,8 +72,10 @@ def test_fields_that_hold_ignore_commands_that_are_not_followed():
     values = {"nominal.fields.a": 0, "output.fields.a": 0, "pass_through.fields": ["1"]}
     bench = Bench("double_integrator", {**values, "pass_through.on_stop": "hold"})
     output = bench.supervisor.output
+    bench.send("state", numbers(0, 0))
     bench.send("cmd_nominal", numbers(0, 1))
     assert output.passed(True, [0]) == [1]
+    bench.send("state", numbers(math.nan, 0))
     bench.send("cmd_nominal", numbers(0, 2))
     assert output.passed(False, [0]) == [1]
     bench.supervisor.restart()

@@ -7,6 +7,7 @@ import pytest
 from filtering import CONFIG, proved, shipped
 from plain_messages import Bench, cloud, numbers, odometry, scan, twist
 
+from cbf_safety_filter.wiring import Now
 from cbf_safety_filter.wiring.health import guaranteed
 
 
@@ -32,8 +33,8 @@ def test_two_publishers_are_named():
 
 
 def test_a_jump_voids_the_guarantee_for_a_second():
-    found = voids(lambda k, t: 0.2 * t + 0.5 * (k >= 10))
-    assert "`x` jumped by 0.51" in found[10] and not any(found[:10] + found[32:])
+    found = voids(lambda k, t: 0.2 * t + 0.12 * (k >= 10))
+    assert "`x` jumped by 0.13" in found[10] and not any(found[:10] + found[32:])
 
 
 @pytest.mark.parametrize("share", [0, 0.6, 1.4])
@@ -91,7 +92,7 @@ def void_of_a_cloud(shield, values):
     bench.send("odom", odometry(100))
     bench.send("scan", cloud([[(3, 0, 3)]]))
     assert len(bench.supervisor.obstacles.points()) == 1
-    return bench.supervisor.obstacles.void
+    return bench.supervisor.obstacles.shortfall(Now(100, 100))
 
 
 def test_a_camera_is_blind_straight_ahead_too():

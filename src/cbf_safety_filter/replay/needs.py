@@ -26,14 +26,14 @@ class Needs:
         self._latency, self._last[channel] = max(self._latency, now.ros - time), time
 
     def summary(self) -> dict[str, Any]:
-        model, watch = self._supervisor.shield.model, self._supervisor.model_watch
-        needed = zip(model.states, watch.needed.tolist() if watch else (), strict=False)
+        model, motion = self._supervisor.shield.model, self._supervisor.motion
+        needed = zip(model.states, motion.model.needed.tolist(), strict=True)
         sizes = {x: size for x, size in needed if size}
         return {
             "worst_period": self._period,
             "worst_latency": self._latency,
             "disturbances": sizes,
-            "jumps": watch.jumps if watch else 0,
+            "jumps": motion.jumps.count if motion.is_on else 0,
             "problem_lines": [*self._timing(), *_disturbed(model, sizes)],
         }
 

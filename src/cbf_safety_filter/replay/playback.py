@@ -9,8 +9,10 @@ from ..core.errors import BadInput
 from ..runtime import SafetyFilter
 from ..wiring import Now, Settings, Supervisor
 from ..wiring.channels import Channel
+from ..wiring.clock import SimulatedClock
 from ..wiring.commands.formats import NominalChannel
 from ..wiring.commands.setpoints import Driven
+from ..wiring.messages import stamp_of
 from ..wiring.sensors.obstacles import ScanChannel
 from .bag import Bag
 from .needs import Needs
@@ -55,14 +57,17 @@ class Playback:
 
     def run(self) -> Record:
         record, last = Record(self._supervisor.shield.model, self._supervisor.state.plane), None
-        start, clock = None, None
+        start, clock, ticks = None, None, SimulatedClock()
         for nanoseconds, topic, message in self._bag.messages(self._topics()):
             start = nanoseconds if start is None else start
             if self._simulated and topic == _CLOCK:
                 clock = message.clock.sec + message.clock.nanosec * 1e-9
             elif clock is not None or not self._simulated:
                 steady = max((nanoseconds - start) * 1e-9, last.steady if last else 0.0)
-                now = Now(steady, nanoseconds * 1e-9 if clock is None else clock)
+                ros = nanoseconds * 1e-9
+                now = Now(
+                    steady, ros if clock is None else ticks.at(steady, clock, stamp_of(message))
+                )
                 if last:
                     self._watch(record, last, now.steady)
                 for channel in self._readers[topic]:
@@ -76,14 +81,14 @@ class Playback:
         return record
 
     def _receive(self, record: Record, channel: Channel, message: Any, now: Now) -> None:
-        count, watch = channel.count, self._supervisor.model_watch
+        count, watch = channel.count, self._supervisor.motion.model
         channel.receive(message, now)
         if channel.count == count:
             return
         self.needs.note(channel, message, now)
         if isinstance(channel, ScanChannel):
             record.see(channel.points)
-        elif watch and channel is self._driving:
+        elif channel is self._driving:
             are_inputs = self._driving.format.names == [*self._supervisor.shield.model.inputs]
             watch.sending((are_inputs and self._driving.values) or None, now.ros)
 

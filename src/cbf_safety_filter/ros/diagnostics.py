@@ -35,7 +35,7 @@ class Diagnostics:
             return
         self._looked_at, due = now, now - self._sent_at >= _PERIOD
         if due or loop is None:
-            self._mistakes = list(wiring_mistakes(self._node, loop)) if loop else []
+            self._look_at_the_graph(loop)
         findings = [*([idle] if idle else loop.health.findings() if loop else []), *self._mistakes]
         kinds = [re.sub(r"[\d.]+", "", text) for _, text in findings]
         if due or kinds != self._sent:
@@ -44,6 +44,13 @@ class Diagnostics:
             active = loop is not None and idle is None
             values = loop.health.values(loop.now()) if loop and active else {"status": "inactive"}
             self._publish(findings, values)
+
+    def _look_at_the_graph(self, loop: Loop | None) -> None:
+        self._mistakes = []
+        if loop:
+            bypasses = list(output_mistakes(self._node, loop))
+            self._mistakes = [*input_mistakes(self._node, loop), *bypasses]
+            loop.supervisor.bypassed = "the output is not wired as it must be" * bool(bypasses)
 
     def _publish(self, findings: list[Finding], values: Mapping[str, str]) -> None:
         summary = "; ".join(text for _, text in findings)
@@ -72,7 +79,7 @@ class Diagnostics:
                     self._node.get_logger().warning(text)
 
 
-def wiring_mistakes(node: Node, loop: Loop) -> Iterator[Finding]:
+def input_mistakes(node: Node, loop: Loop) -> Iterator[Finding]:
     for channel in loop.supervisor.channels:
         topic = node.resolve_topic_name(channel.topic)
         peers = node.get_publishers_info_by_topic(topic)
@@ -86,6 +93,9 @@ def wiring_mistakes(node: Node, loop: Loop) -> Iterator[Finding]:
                     Level.ERROR,
                     f"wrong type: {theirs}, but the node reads {channel.message_type}",
                 )
+
+
+def output_mistakes(node: Node, loop: Loop) -> Iterator[Finding]:
     topic = loop.output.topic_name
     for peer in node.get_subscriptions_info_by_topic(topic):
         if peer.topic_type != loop.output_type:

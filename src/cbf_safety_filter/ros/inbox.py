@@ -35,7 +35,7 @@ def best_effort(depth: int = 1) -> QoSProfile:
 
 
 def open_inbox(
-    node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[], Now]
+    node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[Any], Now]
 ) -> Inbox:
     direct = DirectInbox(node, executor, channels, now)
     try:
@@ -50,7 +50,7 @@ def open_inbox(
 
 class Inbox:
     def __init__(
-        self, node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[], Now]
+        self, node: Node, executor: Executor, channels: Sequence[Channel], now: Callable[[Any], Now]
     ) -> None:
         self._node, self._executor, self._wanted, self._now = node, executor, channels, now
         self._channels: dict[Any, Channel] = {}
@@ -131,10 +131,10 @@ class Inbox:
         for _ in self._unfinished.pop(channel, ()):  # the loop has had no time for the last one
             pass
         if channel.is_slow(message):
-            self._unfinished[channel] = channel.receiving(message, self._now(), waited)
+            self._unfinished[channel] = channel.receiving(message, self._now(message), waited)
             self._next_step = time.monotonic() + _STARVED
         else:
-            channel.receive(message, self._now(), waited)
+            channel.receive(message, self._now(message), waited)
 
 
 class _NotForTheExecutor(CallbackGroup):

@@ -17,10 +17,11 @@ from rclpy.validate_topic_name import validate_topic_name
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ..core.errors import BadInput
-from ..runtime import Status
 from ..wiring import Now, Settings, Supervisor
+from ..wiring.clock import SimulatedClock
 from ..wiring.fields import message_class, opened
 from ..wiring.health import Health, status_names, status_numbers
+from ..wiring.messages import stamp_of
 from .inbox import open_inbox
 from .process import keep_freed_memory
 
@@ -42,7 +43,8 @@ class Loop:
             with _about(channel.message_type, str(channel)) as example:
                 for path in channel.paths:
                     opened(example, path)
-        self._clock, self._simulated = node.get_clock(), node.get_parameter("use_sim_time").value
+        self._clock = node.get_clock()
+        self._simulated = SimulatedClock() if node.get_parameter("use_sim_time").value else None
         self._longest_wait = min(_WATCHDOG, 0.5 * supervisor.output.shortest_gap)
 
         with _about(self.output_type, "the output") as self._command:
@@ -67,23 +69,34 @@ class Loop:
         if any(channel.is_large for channel in channels):
             keep_freed_memory()
         self.inbox = open_inbox(node, executor, channels, self.now)
+        self._is_starting = False
 
-    def now(self) -> Now:
-        ros = self._clock.now().nanoseconds * 1e-9 if self._simulated else time.time()
-        return Now(time.monotonic(), ros)
+    def start(self) -> None:
+        self.supervisor.restart()
+        self._is_starting = True
+
+    def now(self, message: Any = None) -> Now:
+        """Give a `message` that has just come, as its stamp may be ahead of a simulated clock."""
+        steady = time.monotonic()
+        if self._simulated is None:
+            return Now(steady, time.time())
+        clock = self._clock.now().nanoseconds * 1e-9
+        return Now(steady, self._simulated.at(steady, clock, stamp_of(message)))
 
     def listen(self) -> None:
         self.inbox.wait(self._longest_wait)
 
     def act(self) -> None:
         now = self.now()
+        if self._is_starting:
+            self._is_starting = False
+            self._drop_waiting_states(now)
         decision = self.supervisor.decide(now)
         if decision is None:
             return
         seconds = time.monotonic() - now.steady
         if decision.send:
-            is_followed = decision.nominal is not None and decision.status is not Status.FAULT
-            self._send(decision.values, is_followed)
+            self._send(decision.values, decision.is_followed)
         self.health.record(decision, seconds)
         if self._status_output.get_subscription_count():
             numbers = status_numbers(decision, len(self.supervisor.state.x))
@@ -99,6 +112,13 @@ class Loop:
             self.stop()
             time.sleep(_STOP_SPACING)
         self.output.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _drop_waiting_states(self, now: Now) -> None:
+        """One that was queued while the node came up would be late, and void the guarantee."""
+        shield = self.supervisor.shield
+        for channel in self.supervisor.state.channels:
+            if shield.model.timing and channel.age(now) > shield.loop.latency:
+                channel.forget()
 
     def _send(self, values: Sequence[float] | None, is_followed: bool) -> None:
         output = self.supervisor.output

@@ -85,7 +85,7 @@ class SafetyFilterNode(LifecycleNode):
     def on_activate(self, state: Any) -> TransitionCallbackReturn:
         if self._loop is None:
             return _FAILURE
-        self._loop.supervisor.restart()
+        self._loop.start()
         self._idle = None
         inputs = ", ".join(self.resolve_topic_name(c.topic) for c in self._loop.supervisor.channels)
         self.get_logger().info(f"active: from {inputs} to {self._loop.output.topic_name}")

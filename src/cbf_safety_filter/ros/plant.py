@@ -92,11 +92,15 @@ class PlantNode(Node):
             self._nominals.publish(_message(self._settings["nominal"]))
 
     def _is_answered(self) -> bool:
-        """Whether the last command is the filter's answer to this very state."""
-        if not self._status or self._status["status"] == STATUS_CODES.index(Status.FAULT):
+        """Whether the last command is the filter's answer to this very state.
+
+        A fault that names the state is one too: a blind filter sends the manoeuvre.
+        """
+        if not self._status:
             return False
         wanted = {"state": self._x, "command": self._command}
-        if self._settings["nominal"]:
+        is_fault = self._status["status"] == STATUS_CODES.index(Status.FAULT)
+        if self._settings["nominal"] and not is_fault:
             wanted["nominal"] = list(self._settings["nominal"])
         return all(
             [value for name, value in self._status.items() if name.startswith(part + ".")] == values

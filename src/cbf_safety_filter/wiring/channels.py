@@ -34,6 +34,8 @@ class Channel:
         self.role, self.topic, self.message_type = role, topic, full_type(kind)
         self.timeout, self._check_stamps = timeout, stamps
         self.count, self._heard = 0, -math.inf
+        self.delay = 0.0
+        """How old the latest message was when it came."""
         self.forget()
 
     def __str__(self) -> str:
@@ -57,7 +59,9 @@ class Channel:
         try:
             sampled = self._sample_time(message, now, waited)
             if self._is_overtaken(message, sampled, now):
+                self.overtaken(message, sampled)
                 return
+            self.delay = now.steady - sampled.steady
             yield from self.accept(message, sampled) or ()
             self.sampled, self._complaint, self._aside = sampled, "", ""
         except NotForUs as error:
@@ -72,6 +76,9 @@ class Channel:
     def accept(self, message: Any, sampled: Now) -> Iterator[None] | None:
         """Take over the message's data, or raise Unusable and keep what was there. It may pause."""
         raise NotImplementedError
+
+    def overtaken(self, message: Any, sampled: Now) -> None:
+        """A message that is not used, as a newer one is already here."""
 
     def age(self, now: Now) -> float:
         return now.steady - self.sampled.steady

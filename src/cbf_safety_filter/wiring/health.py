@@ -64,6 +64,8 @@ class Health:
         if self._unreported_fallback:
             found.append((Level.WARN, self._unreported_fallback))
         self._unreported = self._unreported_fallback = ""
+        if latest.refusal:
+            found.append((Level.WARN, latest.refusal))
         if latest.void:
             found.append((Level.WARN, f"the guarantee is void: {latest.void}"))
         found += [(Level.WARN, c.warning) for c in self._supervisor.obstacles.channels if c.warning]

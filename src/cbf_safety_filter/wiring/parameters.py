@@ -117,7 +117,8 @@ TABLE = (
     Parameter("managed", FLAG, False,
               "Wait for a lifecycle manager, even if a launch file rewrites `autostart`."),
     Parameter("stop_command", NUMBERS, None,
-              "One value per input, within all limits. Unset: the allowed one nearest to zero."),
+              "One value per input, within all limits. Unset: the allowed one nearest to zero. "
+              "Required if an input is a position to go to."),
     Parameter("state_timeout", POSITIVE, None,
               "Seconds after which a state is stale. Unset: 0.3, or the certified period and "
               "latency if they are more."),
@@ -135,7 +136,22 @@ TABLE = (
               "this size (one, or one per input). Unset: it moves only as it is asked to."),
     Parameter("recovery.settle_time", AMOUNT, 0.5,
               "Seconds inside the certified set after which a recovery ends."),
-    Parameter("watch_model", FLAG, True, "Void the guarantee for motion that the model lacks."),
+    Parameter("watch_model", FLAG, True, "Compare the robot's motion with the model."),
+    Parameter("when_blind", one_of("stop", "warn"), "stop",
+              "What the node does when [its picture is wrong](#when-it-is-blind). With `warn`, it "
+              "voids the guarantee and drives on."),
+    Parameter("unseen_motion", one_of("refuse", "warn"), None,
+              "The same for motion [towards what no sensor sees](lidar.md#directions). Unset: "
+              "`refuse`, unless `when_blind` is `warn`."),
+    Parameter("drive_lag", POSITIVE, 0.3,
+              "Seconds past the certified latency by which the drive, or its readings, may lag "
+              "before the node stops it."),
+    Parameter("deadband.STATE", POSITIVE, None,
+              "The setpoint that the drive needs in order to start. The ramp may go that much "
+              "further ahead of it."),
+    Parameter("on_stop.STATE", one_of("zero", "hold"), None,
+              "What a setpoint becomes in a stop. Unset: zero for a speed, and hold for a "
+              "position."),
     Parameter("state_noise", POSITIVE, 0.02, "How far a reading may be from the true state."),
     Parameter("noise.STATE", POSITIVE, None, "The same for one state, in its units."),
     Parameter("nominal.topic", TEXT, "cmd_nominal", "Where nominal commands arrive."),
@@ -183,6 +199,9 @@ TABLE = (
               "Unset: a twentieth of the robot's radius, or 0.01 for an arm."),
     Parameter("scans.NAME.no_return", one_of(*NO_RETURN), "standard",
               "What a scan without any return means: see [lidar.md](lidar.md#readings)."),
+    Parameter("scans.NAME.field_of_view", POSITIVE, None,
+              "How wide a cloud's sensor sees about its axis, in radians; 6.3 for all round. "
+              "Unset: [as far as its returns show](lidar.md#directions)."),
     Parameter("scans.NAME.supplementary", FLAG, False,
               "Another sensor has the view that the certificate needs, so this one need not."),
     Parameter("scans.NAME.check_stamps", FLAG, None, "Unset: `check_stamps`."),
@@ -192,6 +211,9 @@ TABLE = (
     Parameter("tf.base_frame", TEXT, None,
               "The robot's frame. Unset: the odometry's `child_frame_id`, or else `base_link`."),
     Parameter("tf.timeout", POSITIVE, 2.0, "Seconds after which a moving transform is stale."),
+    Parameter("tf.mount_timeout", POSITIVE, None,
+              "The same for a sensor's mount. Unset: 2.5 of its own periods, at least 0.1, and at "
+              "most 0.25 if it has ever moved."),
     Parameter("markers.frame_id", TEXT, "odom", "The frame in which the sets are drawn."),
     Parameter("markers.horizontal", TEXT, None, "The state along x. Unset: the first."),
     Parameter("markers.vertical", TEXT, None, "The state along y. Unset: the second."),

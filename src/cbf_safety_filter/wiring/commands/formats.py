@@ -38,6 +38,7 @@ class CommandFormat:
                     f"set `{where}.{name}` to a field of the {self.kind}, such as {example}"
                 )
         self.paths = [path_in(self.kind, given[name], f"{where}.{name}") for name in self.names]
+        self.fields = dict(zip(self.names, self.paths, strict=True))
         passed = settings["pass_through.fields"] or ()
         self.passed = [path_in(self.kind, text, "pass_through.fields") for text in passed]
         if len({*self.paths}) < len(inputs):

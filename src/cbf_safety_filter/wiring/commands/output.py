@@ -30,7 +30,7 @@ class Output:
         self._step_after = min(self._repeat_after, 1 / settings["output.setpoint_rate"])
         self.shortest_gap = self._step_after if setpoints.sent else self._repeat_after
         self._may_leave = settings["output.silent_when_idle"]
-        if self._may_leave and not (can_stand or any(p.is_speed for p in setpoints.sent.values())):
+        if self._may_leave and not (can_stand or setpoints.speeds):
             raise BadInput(
                 "`output.silent_when_idle` is for a robot that is commanded in speeds: this one "
                 "would be left to drift"
@@ -50,6 +50,10 @@ class Output:
     def is_silent(self, now: Now) -> bool:
         return now.steady >= self._silent_from
 
+    def can_fill(self, is_followed: bool) -> bool:
+        """Whether there is a value for each field that is passed through."""
+        return is_followed or not self._holds or self._held is not None
+
     def is_due(self, u: Sequence[float], now: Now) -> bool:
         ramps = any(u[j] for j in self.setpoints.sent)
         return now.steady - self._sent_at >= (self._step_after if ramps else self._repeat_after)
@@ -60,14 +64,14 @@ class Output:
         elif self._may_leave and is_stopped:
             self._silent_from = min(self._silent_from, now.steady + _LEAVING)
 
-    def sent(self, now: Now) -> None:
+    def sent(self, is_followed: bool, now: Now) -> None:
         self._sent_at = now.steady
+        if is_followed:
+            self._held = self._nominal.passed
 
     def passed(self, is_followed: bool, blank: Sequence[Any]) -> Sequence[Any] | None:
         """The fields that are passed through. None while some that must hold were never sent."""
         given = self._nominal.passed
-        if is_followed:
-            self._held = given
         if is_followed or self._holds:
             return self._held
         pairs = zip(blank, given or blank, strict=True)

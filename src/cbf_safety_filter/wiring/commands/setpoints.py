@@ -2,24 +2,34 @@
 
 One that comes in asks for the input that would reach it within one loop. One that goes out is a
 ramp at the rate of the filtered input, so a drive that follows it does what the model does.
+
+One rule holds for all that go out. A setpoint changes only at a rate that the filter has passed,
+and stays within its state's limits. Otherwise it can only stop: a speed at zero, and a position
+where the robot is. A speed starts again from between zero and what is asked.
 """
 
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 from ...core.errors import BadInput
 from ...core.model import Model
 from ...core.polynomial import Poly
 from ...runtime.inputs import Inputs
+from ..messages import known_names
 from ..parameters import Settings
+from .ramp import Setpoint
+from .stopping import own_limits, rests_without, speeds_among
 
-_REACHING = 0.05  # seconds in which to reach a setpoint, for a certificate without `timing`
+if TYPE_CHECKING:
+    from .formats import CommandFormat
+
+# Seconds in which to reach a setpoint, for a certificate without `timing`. It is also the least by
+# which a ramp may lead its drive: less would slow a UR, and more is a larger step after a stall.
+_REACHING = 0.05
 _THERE, _SLOW = 1e-6, 0.05  # of what the input can do in that time: no gap, and as good as stopped
-_MEMORY = 256  # ramps, for looking up a setpoint at the time of a sample
 
 
 class Driven:
@@ -50,56 +60,11 @@ class Driven:
         return found[0] if found else name
 
 
-class _Ramp(NamedTuple):
-    time: float
-    value: float
-    rate: float
-
-
-class Setpoint:
-    """One that is sent. A speed stops at zero, and any other, such as an angle, where it is."""
-
-    def __init__(self, name: str, is_speed: bool, age: float, band: float) -> None:
-        self.name, self.is_speed, self._age, self._band = name, is_speed, age, band
-        self._ramps: deque[_Ramp] = deque(maxlen=_MEMORY)
-        self.measured = math.nan
-
-    def at(self, time: float) -> float:
-        """NaN before the first is known."""
-        earlier = (ramp for ramp in reversed(self._ramps) if ramp.time <= time)
-        if (ramp := next(earlier, self._ramps[0] if self._ramps else None)) is None:
-            return 0.0 if self.is_speed else math.nan
-        elapsed = max(time - ramp.time, 0.0)
-        value = ramp.value + ramp.rate * min(elapsed, self._age)
-        if (
-            self.is_speed and value * ramp.rate < 0 and elapsed > self._age
-        ):  # it may still slow down
-            value = math.copysign(
-                max(abs(value) - abs(ramp.rate) * (elapsed - self._age), 0), value
-            )
-        if math.isnan(self.measured):
-            return value
-        low, high = self.measured - self._band, self.measured + self._band
-        return min(max(value, min(low, ramp.value)), max(high, ramp.value))  # it does not wind up
-
-    def is_lost(self, time: float) -> bool:
-        """Whether the drive is further from it than a late one can be."""
-        return abs(self.at(time) - self.measured) >= 0.999 * self._band
-
-    def go_on(self, time: float, rate: float, value: float | None = None) -> None:
-        value = self.at(time) if value is None else value
-        if self._ramps and self._ramps[-1].time > time:  # the clock went back
-            self._ramps.clear()
-        self._ramps.append(_Ramp(time, value, rate))
-
-    def forget(self) -> None:
-        self._ramps.clear()
-
-
 class Setpoints:
     """Between the values in messages and the model's inputs. Without setpoints they are the same.
 
-    `asked` and `sent` are the `names` of the two formats. No source gives the states in `own`.
+    `sent` has those of the output, by the number of their input. No source gives the states in
+    `own`. After a `halt`, and until the next `follow`, it `is_halted`.
     """
 
     def __init__(
@@ -107,48 +72,77 @@ class Setpoints:
         model: Model,
         settings: Settings,
         age: float,
-        asked: Sequence[str],
-        sent: Sequence[str],
+        asked: CommandFormat,
+        sent: CommandFormat,
         own: Collection[str],
     ) -> None:
-        self._states, self._inputs, self._own = model.states, Inputs.of(model), own
-        self._asked, self._age, driven = asked, age or _REACHING, Driven(model).inputs
+        self._states, self._inputs, self.own = model.states, Inputs.of(model), own
+        self._asked, self.age, driven = asked.names, age or _REACHING, Driven(model).inputs
         self._factors = {x: factor for x, (_, factor) in driven.items()}
-        self._lead = 0.5 / settings["output.setpoint_rate"]
+        self._half_step = 0.5 / settings["output.setpoint_rate"]
         self._most = [max(-a, b) for a, b in zip(self._inputs.low, self._inputs.high, strict=True)]
-        self._speeds = _speeds(model, driven, [x for x in driven if x in (*asked, *sent)])
+        fields = {x: path for x, path in (asked.fields | sent.fields).items() if x in driven}
+        for group in ("on_stop", "deadband"):
+            known_names(settings.under(group), [*fields], group)
+        inputs = {x: name for x, (name, _) in driven.items()}
+        self._speeds = speeds_among(model, inputs, fields, sent.names, settings.under("on_stop"))
         self.sent: dict[int, Setpoint] = {}
-        for j, x in ((j, x) for j, x in enumerate(sent) if x in driven):
-            band = abs(self._factors[x]) * self._most[j] * self._age + 2 * settings.noise_of(x)
-            self.sent[j] = Setpoint(x, x in self._speeds, self._age, band)
+        for j, x in ((j, x) for j, x in enumerate(sent.names) if x in driven):
+            rate, place = abs(self._factors[x]) * self._most[j], model.states.index(x)
+            lead = rate * (self.age if x in self._speeds else max(self.age, _REACHING))
+            lead += 2 * settings.noise_of(x) + (settings[f"deadband.{x}"] or 0.0)
+            limits = own_limits(model, x)
+            self.sent[j] = Setpoint(x, place, x in self._speeds, limits, rate, lead, self.age)
             if x in own:
-                self.sent[j].go_on(-math.inf, 0.0, 0.0)
-        self._takes = [j for j, x in enumerate(asked) if x in driven]
-        self._placed = [p for p in self.sent.values() if not p.is_speed and p.name not in own]
-        self._is_halted = True
+                self.sent[j].go_on(-math.inf, 0.0)
+        self._takes = [j for j, x in enumerate(self._asked) if x in driven]
+        self.speeds = {j: point for j, point in self.sent.items() if point.is_speed}
+        self._can_rest = rests_without(model, [point.name for point in self.speeds.values()])
+        self._targets: dict[int, float] = {}  # the nominal command's values, as far as followed
+        self._before_halt: dict[int, float] = {}
+        self.is_halted = True
+
+    @property
+    def unknown(self) -> str:
+        """The name of a position that has nothing to start from."""
+        return next((point.name for point in self.sent.values() if not point.is_known), "")
 
     def forget(self) -> None:
-        """The robot may be moved by others, so a position that was sent must not be sent again."""
-        for point in self._placed:
-            point.forget()
-
-    def resume(self, now: float) -> None:
-        """Each measured position starts from the latest sample."""
-        self.forget()
-        for point in self._placed:
-            point.go_on(now, 0.0, point.measured)
-
-    def take(self, x: list[float], sampled: float) -> None:
-        """Note a new sample, and fill in the states that are known only as setpoints."""
+        """The robot may be moved by others, so what was sent must not be sent again."""
+        self._before_halt = {}
         for point in self.sent.values():
-            if point.name in self._own:
-                x[self._states.index(point.name)] = point.at(sampled)
-            else:
-                point.measured = x[self._states.index(point.name)]
+            if not point.is_speed and point.name not in self.own:
+                point.forget()
+
+    def fill_in(self, x: list[float], sampled: float) -> None:
+        """The states that are known only as setpoints."""
+        for point in self.sent.values():
+            if point.name in self.own:
+                x[point.place] = point.at(sampled)
+
+    def take_up(self, values: Sequence[float] | None, is_confirmed: bool, now: float) -> None:
+        """Call before filtering, with the nominal command's `values` if they are to be followed.
+
+        After a halt, a speed starts from its reading, if the one before has confirmed that, and
+        as far as it is asked for. So no reading can set a robot off.
+        """
+        self._targets = {j: values[j] if values else 0.0 for j in range(len(self._asked))}
+        for j, point in self.speeds.items() if self.is_halted else ():
+            target = self._targets[j] if self._asked[j] == point.name else self._before_halt.get(j)
+            if values and target and is_confirmed and not math.isnan(point.measured):
+                low, high = point.limits
+                low, high = max(low, min(target, 0.0)), min(high, max(target, 0.0))
+                point.go_on(now, min(max(point.measured, low), high))
 
     def wanted(self, values: Sequence[float], x: Sequence[float], now: float) -> Sequence[float]:
-        """The inputs that a nominal command asks for."""
-        return self._towards({j: values[j] for j in self._takes}, self._asked, values, x, now)
+        """The inputs that a nominal command asks for, as far as the drive keeps up."""
+        u = self._towards({j: values[j] for j in self._takes}, self._asked, values, x, now)
+        for j, point in self.sent.items():
+            rate = self._factors[point.name] * u[j]
+            room = max(point.lead - math.copysign(1, rate) * point.ahead, 0.0) / self.age
+            if abs(rate) > room and not (point.is_speed and rate * point.at(now) < 0):
+                u[j] *= room / abs(rate)
+        return u
 
     def stopping(self, stop: Sequence[float], x: Sequence[float], now: float) -> Sequence[float]:
         """The same, of no command: each speed that is sent or asked for goes to zero."""
@@ -156,48 +150,52 @@ class Setpoints:
         targets = {j: 0.0 for j, name in enumerate(names) if name in self._speeds}
         return self._towards(targets, names, stop, x, now)
 
-    def follow(self, u: Sequence[float], now: float) -> None:
-        """Ramp on at a filtered input."""
+    def refuse(self, inputs: Collection[int]) -> None:
+        """What these inputs were asked for is not to be followed."""
+        self._targets |= dict.fromkeys(inputs, 0.0)
+
+    def reached(self, x: Sequence[float]) -> list[float]:
+        """The state once the speeds are those that were last asked for."""
+        found = list(x)
+        for j, target in self._targets.items():
+            if self._asked[j] in self._speeds:
+                found[self._states.index(self._asked[j])] = target
+        return found
+
+    def follow(self, u: Sequence[float], x: Sequence[float], now: float) -> None:
+        """Ramp on at an input that was filtered at x.
+
+        A brake on a reading that is late, or a little off, must not put the robot into reverse.
+        """
         for j, point in self.sent.items():
-            value = self._present(point, now)
-            if abs(value) < _THERE * self._most[j] * self._age < math.inf and point.is_speed:
-                value *= bool(u[j])
-            point.go_on(now, self._factors[point.name] * u[j], value)
-        self._is_halted = False
+            value, rate = point.at(now), self._factors[point.name] * u[j]
+            if point.is_speed and abs(value) < _THERE * point.top_rate * self.age < math.inf:
+                value *= bool(rate)
+            brakes = point.is_speed and self._can_rest and rate * x[point.place] < 0
+            is_asked = self._targets[j] * (rate if j in self._takes else u[j]) > 0
+            point.go_on(now, value, rate, brakes and not is_asked)
+        self.is_halted = False
 
     def halt(self, now: float) -> None:
         """With nothing filtered, speeds are zero at once, and the others stay."""
+        if not self.is_halted:
+            self._before_halt = {j: point.at(now) for j, point in self.speeds.items()}
         for point in self.sent.values():
-            point.go_on(now, 0.0, 0.0 if point.is_speed else point.at(now))
-        self._is_halted = True
+            if point.is_known:
+                point.go_on(now, 0.0 if point.is_speed else point.at(now))
+        self.is_halted = True
 
     def values(self, u: Sequence[float], now: float) -> Sequence[float] | None:
-        """For the output message. None while a setpoint that must stay has never been known."""
+        """For the output message. None while a position is `unknown`."""
         if not self.sent:
             return u
-        lead = now + self._lead
-        found = [self.sent[j].at(lead) if j in self.sent else value for j, value in enumerate(u)]
+        time = now + self._half_step
+        found = [self.sent[j].at(time) if j in self.sent else value for j, value in enumerate(u)]
         return None if any(map(math.isnan, found)) else found
 
     def is_stopped(self, u: Sequence[float], stop: Sequence[float], now: float) -> bool:
-        speeds = {j: point for j, point in self.sent.items() if point.is_speed}
-        slow = all(abs(p.at(now)) <= _SLOW * self._most[j] * self._age for j, p in speeds.items())
-        return slow and all(u[j] == stop[j] for j in range(len(u)) if j not in speeds)
-
-    def lost(self, sampled: float) -> str:
-        for point in () if self._is_halted else self.sent.values():
-            if point.is_lost(sampled):
-                return (
-                    f"the drive does not follow its setpoint: `{point.name}` is "
-                    f"{point.measured:.3g}, and was set to {point.at(sampled):.3g}"
-                )
-        return ""
-
-    def _present(self, point: Setpoint, now: float) -> float:
-        """After a halt, a speed starts again from where the robot is."""
-        value, starts = point.at(now), self._is_halted and point.is_speed
-        is_measured = not math.isnan(point.measured)
-        return point.measured if is_measured and (starts or math.isnan(value)) else value
+        slow = all(abs(p.at(now)) <= _SLOW * p.top_rate * self.age for p in self.speeds.values())
+        return slow and all(u[j] == stop[j] for j in range(len(u)) if j not in self.speeds)
 
     def _towards(
         self,
@@ -206,27 +204,12 @@ class Setpoints:
         values: Sequence[float],
         x: Sequence[float],
         now: float,
-    ) -> Sequence[float]:
-        if not targets:
-            return values
+    ) -> list[float]:
         u = list(values)
         for j, target in targets.items():
             name, point = names[j], self.sent.get(j)
-            is_sent = point is not None and point.name == name
-            here = self._present(point, now) if point and is_sent else x[self._states.index(name)]
-            rate = (target - here) / self._age / self._factors[name]
+            here = point.at(now) if point and point.name == name else x[self._states.index(name)]
+            rate = (target - here) / self.age / self._factors[name]
             is_there = abs(rate) < _THERE * self._most[j] < math.inf
             u[j] = min(max(rate * (not is_there), self._inputs.low[j]), self._inputs.high[j])
         return u
-
-
-def _speeds(model: Model, driven: Collection[str], named: Sequence[str]) -> set[str]:
-    """Those that move another state by themselves, and not as an angle, with all else at zero."""
-    carried = [model.dynamics[x] for x in model.states if x not in named]
-    level = {f"sin({y})": 0 for y in driven} | {f"cos({y})": 1 for y in driven}
-    found = set()
-    for x in named:
-        others = level | {y: 0 for y in (*driven, *model.inputs) if y != x}
-        if any(x in model.states_in(rate.substitute(others)) for rate in carried):
-            found.add(x)
-    return found

@@ -7,7 +7,7 @@ another soon follows. A robot that can stand loses motion at once, and gets it b
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ...runtime import Result, SafetyFilter, Status
 
 _LONGEST = 8  # times the settling time
 _BACK = "the state has only just come back into the certified set"
+
+Step = Callable[[Sequence[float], bool], Result]
+"""Filters a command at the present state, as if it were outside the certified set or not."""
 
 
 class Settling:
@@ -27,13 +30,11 @@ class Settling:
         self._wait = self._seconds
         self._shares = self._asked = np.ones(len(self._rest))
 
-    def step(
-        self, x: Sequence[float], wanted: Sequence[float], points: np.ndarray | None, now: float
-    ) -> Result:
-        """`now` is on the steady clock."""
+    def step(self, wanted: Sequence[float], step: Step, now: float) -> Result:
+        """Calls `step` once. `now` is on the steady clock."""
         shield = self._shield
         if now >= self._until:
-            result = shield.step(x, wanted, points)
+            result = step(wanted, False)
             if result.status is not Status.RECOVERING or not self._seconds:
                 return result
             longest = _LONGEST * self._seconds
@@ -46,9 +47,9 @@ class Settling:
             regained = np.minimum(self._shares + (now - self._time) / self._seconds, 1.0)
             self._shares = np.where(asked * self._asked > 0, regained, 1.0)
             eased = np.where(self._shares < 1, self._rest + self._shares * asked, wanted)
-            result = shield.step(x, eased, points, recovering=True)
+            result = step(eased.tolist(), True)
         else:
-            result, asked = shield.step(x, wanted, points), self._asked
+            result, asked = step(wanted, False), self._asked
         if result.status is Status.FAULT:
             return result
         with np.errstate(all="ignore"):

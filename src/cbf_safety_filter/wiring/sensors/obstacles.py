@@ -8,7 +8,9 @@ import numpy as np
 
 from ...core.errors import BadInput
 from ...runtime import SafetyFilter
+from ..channels import Now
 from ..parameters import Settings
+from .arm import ArmTrack
 from .poses import FixedBase
 from .sensor import ScanChannel
 from .state import State
@@ -34,17 +36,24 @@ class Obstacles:
             return
         if self._size not in (2, 3):
             raise BadInput(f"a scan gives points of 2 or 3 coordinates, not {self._size}")
-        view = None if shield.body else View(shield)
-        track = FixedBase(0.0) if shield.body else state.track_pose(settings.under("base"))
+        view = ArmTrack(shield.model, state) if shield.body else View(shield)
+        self.track = track = (
+            FixedBase(0.0) if shield.body else state.track_pose(settings.under("base"))
+        )
         self.channels = [
             ScanChannel(n, settings, state, track, view, shield) for n in names or ["scan"]
         ]
-        if view and any(channel.message_type.endswith("LaserScan") for channel in self.channels):
+        if isinstance(view, View) and not all(channel.is_large for channel in self.channels):
             _ = view.sight  # now, and not in the loop
 
     @property
-    def void(self) -> str:
-        return next((channel.void for channel in self.channels if channel.void), "")
+    def doubt(self) -> str:
+        """Why the points may be wrong."""
+        return next((channel.doubt for channel in self.channels if channel.doubt), "")
+
+    def shortfall(self, now: Now) -> str:
+        """Why a sensor's view is not what the guarantee needs."""
+        return next(filter(None, (channel.shortfall(now) for channel in self.channels)), "")
 
     def points(self) -> np.ndarray | None:
         if not self.channels:

@@ -32,10 +32,13 @@ def transformed(points: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 class PoseTrack:
-    """Poses are interpolated between samples that are at most `longest_gap` seconds apart."""
+    """Poses are interpolated between samples that are at most `longest_gap` seconds apart.
 
-    def __init__(self, longest_gap: float) -> None:
-        self._longest_gap = longest_gap
+    The entries from `first_angle` on go the shorter way round.
+    """
+
+    def __init__(self, longest_gap: float, first_angle: int = 3) -> None:
+        self._longest_gap, self._angles = longest_gap, slice(first_angle, None)
         self._samples: deque[tuple[float, Sequence[float]]] = deque(maxlen=10_000)
 
     @property
@@ -60,7 +63,7 @@ class PoseTrack:
                 if end - start > self._longest_gap:
                     return None
                 change = [b - a for a, b in zip(before, after, strict=True)]
-                change[3:] = [math.remainder(turn, math.tau) for turn in change[3:]]
+                change[self._angles] = [math.remainder(a, math.tau) for a in change[self._angles]]
                 share = (time - start) / (end - start)
                 return [a + share * d for a, d in zip(before, change, strict=True)]
             later = start, before

@@ -24,6 +24,8 @@ _PART = 10_000  # points: a part of a cloud is read and thinned in about half a 
 
 Others = Callable[[np.ndarray], np.ndarray]
 """From points in the sensor's frame, to those that are not the robot's own, in any frame."""
+Own = Callable[[np.ndarray], np.ndarray]
+"""Which of some points in the sensor's frame are the robot's own."""
 
 
 def scan_points(
@@ -43,6 +45,16 @@ def scan_points(
     angles, hits = scan.angle_min + scan.angle_increment * beams, ranges[beams]
     points = np.column_stack([hits * np.cos(angles), hits * np.sin(angles), np.zeros(len(hits))])
     return _of_others([(points, valid, ~np.isnan(ranges))], others, no_return)
+
+
+def telling_beams(ranges: np.ndarray, near: float, no_return: str) -> np.ndarray:
+    """Those that say what is there, be it open space. A lidar that is `blind` without any return
+    still writes +inf for what is out of its range."""
+    if no_return == "always_clear":
+        return np.ones(len(ranges), bool)
+    if no_return == "clear":
+        return ~np.isnan(ranges)
+    return np.asarray(np.isneginf(ranges) | ((ranges >= near) & (ranges > 0)))
 
 
 def cloud_points(

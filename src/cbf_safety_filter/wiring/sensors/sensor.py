@@ -15,13 +15,16 @@ from ..channels import Channel, Now, finished
 from ..fields import Unusable
 from ..messages import frame_of
 from ..parameters import Settings
+from . import coverage
+from .arm import ArmTrack
 from .lattice import PLAY, Lattice, coarsest
+from .mounts import Mount
 from .poses import PoseTrack, matrix_of, transformed
-from .scans import Others, cloud_points, scan_points
+from .repeats import Repeats
+from .scans import Others, Own, cloud_points, scan_points
 from .state import State
 from .view import AROUND, BALL, View, outline, within
 
-_SAME_PLACE, _SAME_TURN = 0.02, 0.035  # metres and radians by which TF may differ from `pose`
 _DENSE = 5000  # points in a cloud, from which it is thinned
 _ARMS_SPACING = 0.01  # metres
 _Reading = Generator[None, None, tuple[np.ndarray, list[np.ndarray]]]
@@ -34,6 +37,7 @@ class _Early(NamedTuple):
     """A scan as first placed. `lags` says whether the state, and TF, were short of its stamp."""
 
     frame: str
+    time: float
     placement: np.ndarray
     mount: np.ndarray
     points: np.ndarray
@@ -44,7 +48,7 @@ class _Early(NamedTuple):
 class ScanChannel(Channel):
     """`points` are those of the last good scan, however old that is.
 
-    `void` says why they are not what the guarantee needs, and `warning` what else is amiss.
+    `doubt` says why they may be wrong, and `coverage` in which directions they were looked for.
     """
 
     depth = 1
@@ -55,86 +59,131 @@ class ScanChannel(Channel):
         settings: Settings,
         state: State,
         track: PoseTrack,
-        view: View | None,
+        view: View | ArmTrack,
         shield: SafetyFilter,
     ) -> None:
         self._own = own = f"scans.{name}."
-        self._kind, pose = settings[own + "type"], settings[own + "pose"]
+        self._kind = settings[own + "type"]
         topic, stamps = settings[own + "topic"] or name, settings.checks_stamps(own[:-1])
         super().__init__("scan", topic, self._kind, settings["scan_timeout"], stamps)
         self.is_large = self._kind == "PointCloud2"
-        self._is_flat = pose is not None and len(pose) == 3
-        self._given = pose and matrix_of((*pose[:2], 0, 0, 0, pose[2]) if self._is_flat else pose)
+        self._view = view if isinstance(view, View) else None
+        self._arm = view if isinstance(view, ArmTrack) else None
+        self._mount = Mount(own, settings, state, self._arm)
         low, high = settings[own + "min_height"], settings[own + "max_height"]
         self._low = -math.inf if low is None else low
         self._high = math.inf if high is None else high
         if self._low >= self._high:
             raise BadInput(f"`{own}min_height` must be below `{own}max_height`")
-        if pose and self._misses_its_plane(self._given):
+        if self._mount.given is not None and self._misses_its_plane(self._mount.given):
             raise BadInput(f"the heights of `scans.{name}` leave out the plane of its sensor")
         self._mask = _polygon(settings[own + "mask"], own + "mask")
         self._least, self._no_return = settings[own + "min_range"], settings[own + "no_return"]
         self._is_judged = not settings[own + "supplementary"]
-        self._state, self._track, self._view, self._body = state, track, view, shield.body
+        self._state, self._track, self._body = state, track, shield.body
         self._size = len(shield.model.points)
         self._spacing = _spacing(settings[own + "resolution"], own + "resolution", shield)
-        self.points, self._is_dense, self.void, self.warning = np.empty((0, 3)), False, "", ""
+        self.points, self._is_dense, self.doubt = np.empty((0, 3)), False, ""
+        self.repeats = Repeats()
+        self.coverage: coverage.Coverage | None = None
+        if (width := settings[own + "field_of_view"]) and not self.is_large:
+            raise BadInput(f"`{own}field_of_view` is for a cloud: a LaserScan gives its own")
+        self._directions = coverage.CloudCoverage(width)
         self._early: _Early | None = None
         self._blind: tuple[object, str] = None, ""
-        self._gap = 0.0
+        self._age = 0.0  # that the points lately reach before the next scan replaces them
+        self._far, self._offset = math.inf, 0.0
         self._frames: dict[str, float] = {}
+
+    @property
+    def warning(self) -> str:
+        return self._mount.warning
 
     def is_slow(self, message: Any) -> bool:
         return self.is_large and message.height * message.width > _DENSE
 
     def accept(self, message: Any, sampled: Now) -> Iterator[None]:
-        if (pose := self._track.at(sampled.ros)) is None:
+        if (pose := self._track.at(time := sampled.ros)) is None:
             raise Unusable("cannot be placed: there is no state near its stamp")
         frame, placement = frame_of(message), matrix_of(pose)
-        lags = self._lags(frame, sampled.ros)
-        mount, unknown = self._mount(frame, sampled.ros, placement)
+        lags, known = self._lags(frame, time), self._mount.at(frame, time, placement)
+        mount = np.eye(4) if known is None else known
         if self._misses_its_plane(mount):
             raise Unusable("is in a plane that its `min_height` and `max_height` leave out")
         read = scan_points if self._kind == "LaserScan" else cloud_points
-        parts = read(message, self._no_return, self._of_others(mount))
-        parts = (self._placed(part, placement) for part in parts)
-        self._is_dense |= self.is_slow(message)  # for good, lest obstacles grow and shrink by turns
-        self.points, whole = yield from self._gathered(parts, placement)
-        self._early = (
-            _Early(frame, placement, mount, self.points, whole, lags) if any(lags) else None
-        )
-        if 0 < (gap := sampled.ros - self.sampled.ros) <= self.timeout:
-            self._gap = max(gap, 0.9 * self._gap)
-        unknown = self._mixture(frame, sampled) or unknown
-        self.void = unknown or (self._shortfall(message, mount) if self._is_judged else "")
+        own = self._own_returns(mount, time)
+
+        def returns() -> np.ndarray:
+            parts = read(message, self._no_return, lambda points: _only(~own(points), points))
+            return np.concatenate([*parts])
+
+        with self.repeats.reading(message):
+            if not self.repeats.is_old(placement @ mount, returns):
+                parts = read(message, self._no_return, self._of_others(message, mount, own))
+                parts = (self._placed(part, placement) for part in parts)
+                self._is_dense |= self.is_slow(message)  # for good, lest obstacles grow and shrink
+                self.points, whole = yield from self._gathered(parts, placement)
+                early = _Early(frame, time, placement, mount, self.points, whole, lags)
+                self._early = early if any(lags) else None
+        gap = time - self.sampled.ros
+        self._age = max(self.delay + (gap if 0 < gap <= self.timeout else 0), 0.9 * self._age)
+        self.doubt = self._mixture(frame, sampled)
+        if known is None:
+            self.doubt = f"the mount of {self} is unknown: {self._mount.why_unknown(frame)}"
+        elif self.repeats.is_frozen:
+            self.doubt = f"{self} is frozen: it stays the same while the robot moves"
+        if self._view:
+            self._judge(self._view, message, mount, own)
 
     def settle(self) -> None:
         """Place a scan that came before its state or its transforms again, as they get here."""
-        early, time = self._early, self.sampled.ros
-        if early is None or (lags := self._lags(early.frame, time)) == early.lags:
+        early = self._early
+        if early is None or (lags := self._lags(early.frame, early.time)) == early.lags:
             return
         self._early = early._replace(lags=lags) if any(lags) else None
-        if pose := self._track.at(time):
-            mount, unknown = self._mount(early.frame, time, placement := matrix_of(pose))
-            sensor = placement @ (early.mount if unknown else mount)
+        if pose := self._track.at(early.time):
+            mount = self._mount.at(early.frame, early.time, placement := matrix_of(pose))
+            sensor = placement @ (early.mount if mount is None else mount)
             self.points = self._moved(early, sensor @ np.linalg.inv(early.placement @ early.mount))
 
+    def shortfall(self, now: Now) -> str:
+        """Why its view is not what the guarantee needs. The older a scan, the less it covers."""
+        if not self._view or not self._is_judged:
+            return ""
+        if self._blind[1] or self._far == math.inf:
+            return self._blind[1]
+        age = max(self._age, now.ros - self.sampled.ros)
+        if self._far >= (needed := self._view.least_range(self._offset, min(age, self.timeout))):
+            return ""
+        need = f"{needed:.3g} m for scans that get {age:.2f} s old"
+        need = need if needed < math.inf else "more: limit the speed under `safe`"
+        return f"{self} has a `range_max` of {self._far:.3g} m, and the certificate needs {need}"
+
     def _lags(self, frame: str, time: float) -> tuple[bool, bool]:
-        base = self._state.frames[0]
-        return time > self._track.newest, self._state.transforms.lags(base, frame or base, time)
+        return time > self._track.newest, self._mount.lags(frame, time)
 
-    def _of_others(self, mount: np.ndarray) -> Others:
-        if self._body and not np.isfinite(self._state.x).all():
-            raise Unusable("cannot be placed: the joints are not known yet")
-        spheres = self._body.spheres(self._state.x) if self._body else None
+    def _own_returns(self, mount: np.ndarray, time: float) -> Own:
+        """An arm's are those within its cover as it was then, wherever it has gone since."""
+        spheres = self._body.spheres(self._arm.joints(time)) if self._body and self._arm else None
 
-        def others(points: np.ndarray) -> np.ndarray:
+        def own(points: np.ndarray) -> np.ndarray:
+            found = np.zeros(len(points), bool)
             if self._least:
-                points = _only(np.einsum("ij,ij->i", points, points) >= self._least**2, points)
-            points = transformed(points, mount)
+                found |= np.einsum("ij,ij->i", points, points) < self._least**2
             if len(self._mask):
-                points = _only(~within(self._mask, points), points)
-            return points if spheres is None else _only(~_in_a_sphere(spheres, points), points)
+                found |= within(self._mask, transformed(points, mount))
+            if spheres is not None:
+                found |= _in_a_sphere(spheres, transformed(points, mount))
+            return found
+
+        return own
+
+    def _of_others(self, message: Any, mount: np.ndarray, own: Own) -> Others:
+        def others(points: np.ndarray) -> np.ndarray:
+            points = transformed(_only(~own(points), points), mount)
+            if self.is_large and self._view:
+                self._directions.note(points, mount, message.height * message.width)
+            return points
 
         return others
 
@@ -181,59 +230,26 @@ class ScanChannel(Channel):
         frames = " and ".join(f"`{name}`" for name in sorted(self._frames))
         return f"{self} comes from {frames}: give each sensor a topic of its own, under `scans`"
 
-    def _mount(self, frame: str, time: float, pose: np.ndarray) -> tuple[np.ndarray, str]:
-        """Where the message's frame is on the robot; and why that is only a guess, if it is."""
-        base, world = self._state.frames
-        tree, source = self._state.transforms, frame or base
-        if world and world != base and (source == world or tree.passes(world, base, source)):
-            fixed = tree.between(world, source, time)  # it is not on the robot
-            known = None if fixed is None else np.linalg.solve(pose, fixed)
-        else:
-            known = tree.between(base, source, time)
-        if self._given is not None:
-            self.warning = self._disagreement(known, frame) if frame else ""
-            return self._given, ""
-        if known is not None:
-            return known, ""
-        return np.eye(4), (
-            f"the mount of {self} is unknown: TF does not link `{frame}` to `{base}`, and "
-            f"`{self._own}pose` is not set"
-        )
-
-    def _disagreement(self, known: np.ndarray | None, frame: str) -> str:
-        if known is None:
-            return ""
-        shift = float(np.linalg.norm((known - self._given)[: 3 - self._is_flat, 3]))
-        turn = math.acos(min(max((np.sum(known[:3, :3] * self._given[:3, :3]) - 1) / 2, -1), 1))
-        if shift <= _SAME_PLACE and turn <= _SAME_TURN:
-            return ""
-        return (
-            f"`{self._own}pose` is used, but TF has `{frame}` {shift:.2f} m and "
-            f"{math.degrees(turn):.0f} degrees from it"
-        )
-
     def _misses_its_plane(self, mount: np.ndarray) -> bool:
         return self._kind == "LaserScan" and not self._low <= mount[2, 3] <= self._high
 
-    def _shortfall(self, message: Any, mount: np.ndarray) -> str:
-        if self._view is None:
-            return ""
-        near, far, angles = self._least, math.inf, AROUND
+    def _judge(self, view: View, message: Any, mount: np.ndarray, own: Own) -> None:
+        """Note how near, how far and in which directions the sensor sees."""
+        near, angles, self._offset = self._least, AROUND, math.hypot(*mount[:2, 3])
         if self._kind == "LaserScan":
-            near, far = max(near, message.range_min), message.range_max
+            near, self._far = max(near, message.range_min), message.range_max
             last = message.angle_min + message.angle_increment * (len(message.ranges) - 1)
             angles = np.linspace(message.angle_min, last, len(AROUND))
         key = near, angles[0], angles[-1], mount.round(2).tobytes()
-        if key != self._blind[0] and (pose := self._track.at(self._track.newest)):
+        pose = self._track.at(self._track.newest)
+        if self._is_judged and key != self._blind[0] and pose:
             x = np.nan_to_num(self._state.x).tolist()
             self._blind = key, self._blind_zone(x, matrix_of(pose), mount, near, angles)
-        if self._blind[1] or far == math.inf:
-            return self._blind[1]
-        needed = self._view.least_range(math.hypot(*mount[:2, 3]), self._gap)
-        if far >= needed:
-            return ""
-        need = f"{needed:.3g} m" if needed < math.inf else "more: limit the speed under `safe`"
-        return f"{self} has a `range_max` of {far:.3g} m, and the certificate needs {need}"
+        if self.is_large:
+            self.coverage = self._directions.at(mount)
+        else:
+            losing = near + view.travel(self._age) if self._blind[1] else 0.0
+            self.coverage = coverage.of_scan(message, mount, self._no_return, own, losing)
 
     def _blind_zone(
         self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray

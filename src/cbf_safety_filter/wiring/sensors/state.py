@@ -5,8 +5,10 @@ from __future__ import annotations
 import copy
 import math
 import re
+from collections import deque
 from collections.abc import Collection, Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from scipy.spatial.transform import Rotation
 
@@ -24,6 +26,13 @@ from .transforms import Transforms, matrix
 _TIMEOUT = 0.3  # seconds
 
 
+class Reading(NamedTuple):
+    """One message's values, for its channel's `places`, and when they were measured."""
+
+    time: float
+    values: list[float]
+
+
 class Angle:
     """Puts a reading on the turn nearest to a reference, which follows it if `continuous`."""
 
@@ -38,7 +47,10 @@ class Angle:
 
 
 class StateChannel(Channel):
-    """Writes the states named in `fields` into the shared vector `x`."""
+    """Writes the states named in `fields` into the shared vector `x`, at their `places`.
+
+    `readings` queues every message, also one that is replaced before any decision.
+    """
 
     def __init__(
         self,
@@ -71,22 +83,29 @@ class StateChannel(Channel):
             raise BadInput(f"`{own}.frame` is for a source that gives a position from a pose")
         self.frames = "", ""
         """Of the latest message: the robot's, if it names one, and that in which its pose is."""
-        self._x, self._places = x, [states.index(state) for state in self.fields]
+        self._x, self.places = x, [states.index(state) for state in self.fields]
         inner = [float(certificate.pieces[0].inside[state]) for state in states]
         self._quaternion = {
-            place: inner[place]
-            for place, field in zip(self._places, self.fields.values(), strict=True)
+            k: inner[self.places[k]]
+            for k, field in enumerate(self.fields.values())
             if re.search(r"orientation\.[wxyz]$", field)
         }
         self._angles = {}
-        for place, field in zip(self._places, self.fields.values(), strict=True):
+        for place, field in zip(self.places, self.fields.values(), strict=True):
             rule = settings[f"angles.{states[place]}"]
             if rule == "unwrap" or (rule is None and field.rpartition(".")[2] in ("yaw", "roll")):
                 self._angles[place] = Angle(inner[place], continuous=True)
             elif rule is not None:
                 self._angles[place] = Angle(rule, continuous=False)
-        self.wrapped = [place for place, angle in self._angles.items() if not angle.continuous]
+        self.angles = [*self._angles]
+        self.readings: deque[Reading] = deque(maxlen=4 * self.depth)
         self._track: PoseTrack | None = None
+        self._values: PoseTrack | None = None
+
+    def track_values(self) -> PoseTrack:
+        """Keep the recent values of its states, such as an arm's joints."""
+        self._values = PoseTrack(longest_gap=self.timeout, first_angle=0)
+        return self._values
 
     def track_pose(self, base: Mapping[str, str]) -> PoseTrack:
         """Keep the recent poses: of the states in `base`, or without it of the message."""
@@ -101,25 +120,39 @@ class StateChannel(Channel):
 
     def accept(self, message: Any, sampled: Now) -> None:
         frame = messages.frame_of(message)
-        if self.frame and frame != self.frame:
-            message = self._in_frame(message, frame, sampled.ros)
+        message = self._in_frame(message, sampled.ros)
         self.frames = frame_name(getattr(message, "child_frame_id", "")), self.frame or frame
-        values = self._read(message)
-        require_finite(values, self.fields)
+        values = self._states_in(message)
         if self._track is not None:
             pose = self._read_pose(message)
             require_finite(pose, POSE)
             self._track.add(sampled.ros, pose)
-        for place, value in zip(self._places, values, strict=True):
+        if self._values is not None:
+            self._values.add(sampled.ros, values)
+        self.readings.append(Reading(sampled.ros, values))
+        for place, value in zip(self.places, values, strict=True):
             self._x[place] = value
         for place, angle in self._angles.items():
             self._x[place] = angle(self._x[place])
-        # q and -q are one attitude, and a certified set may hold only one of them.
-        if sum(self._x[place] * inner for place, inner in self._quaternion.items()) < 0:
-            for place in self._quaternion:
-                self._x[place] = -self._x[place]
 
-    def _in_frame(self, message: Any, frame: str, time: float) -> Any:
+    def overtaken(self, message: Any, sampled: Now) -> None:
+        """It may be all that shows of a second publisher."""
+        with suppress(Unusable):
+            values = self._states_in(self._in_frame(message, sampled.ros))
+            self.readings.append(Reading(sampled.ros, values))
+
+    def _states_in(self, message: Any) -> list[float]:
+        values = self._read(message)
+        require_finite(values, self.fields)
+        # q and -q are one attitude, and a certified set may hold only one of them.
+        if sum(values[k] * inner for k, inner in self._quaternion.items()) < 0:
+            for k in self._quaternion:
+                values[k] = -values[k]
+        return values
+
+    def _in_frame(self, message: Any, time: float) -> Any:
+        if not self.frame or (frame := messages.frame_of(message)) == self.frame:
+            return message
         if (change := self._transforms.between(self.frame, frame, time)) is None:
             raise Unusable(f"is in the frame `{frame}`, which no fresh TF links to `{self.frame}`")
         pose = messages.pose_in(message := copy.deepcopy(message))
@@ -142,7 +175,8 @@ class State:
         for group in ("angles", "noise"):
             messages.known_names(settings.under(group), states, group)
         self.x, self.own = [math.nan] * len(states), list[str]()
-        self.transforms, self._base = Transforms(settings["tf.timeout"]), settings["tf.base_frame"]
+        self.transforms = Transforms(settings["tf.timeout"], settings["tf.mount_timeout"])
+        self._base = settings["tf.base_frame"]
         if arm := certificate.model.arm:
             self._base = self._base or arm.parts[0].name
         names = settings.groups("sources") or ["state"]

@@ -15,6 +15,9 @@ from ..messages import frame_name, stamp_of
 
 TYPE = "tf2_msgs/msg/TFMessage"
 _KEPT = 512  # of each moving frame
+# Seconds after which a mount is stale, once it has missed two reports. The first rides out jitter.
+# The second bounds how long a sensor that does move is taken to be where it last was.
+_SHORTEST_WAIT, _LONGEST_WAIT = 0.1, 0.25
 
 
 def matrix(position: Any, orientation: Any) -> np.ndarray:
@@ -23,11 +26,20 @@ def matrix(position: Any, orientation: Any) -> np.ndarray:
     return found
 
 
-class Transforms:
-    """A moving frame is of no use once it is `timeout` seconds older than what is asked for."""
+def _numbers(transform: Any) -> tuple[float, ...]:
+    p, q = transform.translation, transform.rotation
+    return p.x, p.y, p.z, q.x, q.y, q.z, q.w
 
-    def __init__(self, timeout: float) -> None:
-        self._timeout = timeout
+
+class Transforms:
+    """A moving frame is of no use once it is `timeout` seconds older than what is asked for.
+
+    For a sensor's mount that is `mount_timeout`, or without one what its own rate suggests.
+    """
+
+    def __init__(self, timeout: float, mount_timeout: float | None = None) -> None:
+        self._timeout, self._mount_timeout = timeout, mount_timeout
+        self._has_moved: set[str] = set()
         self._parents: dict[str, str] = {}
         self._links: dict[str, deque[tuple[float, Any]]] = {}  # a static one is timeless: inf
 
@@ -40,10 +52,14 @@ class Transforms:
             if time > links[-1][0] - self._timeout:  # overtaken
                 return
             links.clear()  # the clock went back
+        if links and _numbers(links[-1][1]) != _numbers(stamped.transform):
+            self._has_moved.add(child)
         self._parents[child] = parent
         links.append((time, stamped.transform))
 
-    def between(self, target: str, source: str, time: float) -> np.ndarray | None:
+    def between(
+        self, target: str, source: str, time: float, is_mount: bool = False
+    ) -> np.ndarray | None:
         """From coordinates in `source` to those in `target`. None if no fresh chain links them."""
         if (chains := self._chains(target, source)) is None:
             return None
@@ -51,7 +67,8 @@ class Transforms:
         for chain in chains:
             ends.append(np.eye(4))
             for frame in chain[:-1]:
-                if (link := self._at(frame, time)) is None:
+                timeout = self._patience(frame) if is_mount else self._timeout
+                if (link := self._at(frame, time, timeout)) is None:
                     return None
                 ends[-1] = link @ ends[-1]
         found = np.linalg.solve(*ends)
@@ -68,21 +85,31 @@ class Transforms:
 
     def _chains(self, *ends: str) -> list[list[str]] | None:
         """From each of two frames, up to the first ancestor that they share."""
-        chains = [self._ancestors(frame_name(frame)) for frame in ends]
+        chains = [self.ancestors(frame_name(frame)) for frame in ends]
         common = next((f for f in chains[1] if f in chains[0]), None)
         return None if common is None else [chain[: chain.index(common) + 1] for chain in chains]
 
-    def _ancestors(self, frame: str) -> list[str]:
+    def ancestors(self, frame: str) -> list[str]:
+        """The frame itself, its parent, and so on."""
         chain = [frame]
         while (parent := self._parents.get(chain[-1])) is not None and parent not in chain:
             chain.append(parent)
         return chain
 
-    def _at(self, frame: str, time: float) -> np.ndarray | None:
+    def _patience(self, frame: str) -> float:
+        """A fixed mount that is repeated on /tf may be slow, but then it never changes."""
+        if self._mount_timeout:
+            return self._mount_timeout
+        links = self._links[frame]
+        period = (links[-1][0] - links[0][0]) / (len(links) - 1) if len(links) > 1 else 0.0
+        longest = _LONGEST_WAIT if frame in self._has_moved else math.inf
+        return min(max(2.5 * period, _SHORTEST_WAIT), longest, self._timeout)
+
+    def _at(self, frame: str, time: float, timeout: float) -> np.ndarray | None:
         links = self._links[frame]
         after = bisect.bisect_left(links, time, key=lambda link: link[0])
         (start, first), (end, last) = links[max(after - 1, 0)], links[min(after, len(links) - 1)]
-        if end < math.inf and min(abs(time - start), abs(time - end)) > self._timeout:
+        if end < math.inf and min(abs(time - start), abs(time - end)) > timeout:
             return None
         try:
             a, b = (matrix(t.translation, t.rotation) for t in (first, last))

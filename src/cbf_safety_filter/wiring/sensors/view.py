@@ -39,6 +39,10 @@ class View:
         """For a sensor `offset` from the robot's origin, whose points can get `age` seconds old."""
         return self.sight.given + self.sight.speed * age + offset if self.sight else 0.0
 
+    def travel(self, age: float) -> float:
+        """How far the robot can go while a point gets `age` seconds old, and a command acts."""
+        return self.sight.speed * (age + self._shield.loop.age) if self.sight else 0.0
+
 
 def outline(corners: np.ndarray) -> np.ndarray:
     """Points along the edges of a polygon."""

@@ -1,123 +1,165 @@
 """Whether the robot moves as the model says, under the commands that it was sent.
 
 Between two samples, each state's rate is bounded over both ends, the commands that may have been in
-force, and the disturbances. Over any stretch of the last second, the state must keep to the sum of
-those bounds, give or take its noise.
+force, and the disturbances. There are two tests of what the state does beyond those bounds.
+
+- The guarantee needs that to be within the noise, over any stretch of the last second.
+- No real drive is that exact, and one that is a little late or weak must not be stopped. So the
+  node is blind only if it adds up under bounds that are much wider.
 """
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections import deque
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...runtime import SafetyFilter
-from ...runtime.evaluation import Table
-from ...runtime.inputs import Inputs, affine_parts
+from ...core.model import Model
+from ..history import History
+from .findings import Finding, Weight
+from .rates import Rates
 
 _WINDOW, _SPACING = 1.0, 0.02  # seconds; a longer window finds a slower drift, and shows it later
-_LATENCY = 0.05  # seconds, for a certificate without `timing`
+# The wider bounds. Less stops a sloppy robot, and more lets one with dead readings go further.
+_SHARE = 0.25  # of each rate; and in radians, of each angle that a rate depends on
+_CRAWL = 0.03  # of the rate that the inputs can give, as within a drive's deadband
+_DRIFT = 0.5  # times the noise, each second
+_RAMP = 3  # times `drive_lag`, that a drive may take to get from rest to an input's limit
+_NOISES = 3  # times the noise, in all
+
+
+class Stride(NamedTuple):
+    """The motion between two samples."""
+
+    time: float
+    seconds: float
+    moved: np.ndarray
 
 
 class ModelWatch:
-    """`wrapped` are the states whose readings jump by a turn.
+    """The readings of `angles` may jump by a turn. Another watch judges the `skipped` states.
 
     `needed` is, for each state, the further disturbance on its rate that would explain all so far.
     """
 
     def __init__(
-        self, shield: SafetyFilter, noise: Sequence[float], wrapped: Collection[int]
+        self,
+        model: Model,
+        rates: Rates,
+        noise: np.ndarray,
+        angles: Collection[int],
+        skipped: Collection[int],
+        latency: float,
+        lag: float,
     ) -> None:
-        model = shield.model
-        corners = [[*model.corners(model.dynamics[x])] for x in model.states]
-        self._starts = [0, *itertools.accumulate(map(len, corners))][:-1]
-        self._table = Table(model, affine_parts(model.inputs, [*itertools.chain(*corners)]))
-        self._states, self._noise, self._wrapped = model.states, np.array(noise), [*wrapped]
-        self._latency, inputs = shield.loop.latency or _LATENCY, Inputs.of(model)
-        self._anything = np.array([inputs.low, inputs.high])
-        self._sent: deque[tuple[float, Sequence[float] | None]] = deque([(-math.inf, None)])
-        self.needed, self.jumps = np.zeros(len(noise)), 0
-        self._x: np.ndarray
-        self._parts: np.ndarray
+        self._states, self._rates, self._noise, self._angles = model.states, rates, noise, [*angles]
+        self._is_judged = np.array([i not in skipped for i in range(len(noise))])
+        self._latency, self._lag = latency, latency + lag
+        self._slew = np.diff(rates.anything, axis=0)[0] / (2 * _RAMP * lag)
+        self._ramped = np.full_like(rates.anything, math.nan)
+        self._sent = History(len(model.inputs), _WINDOW + self._lag)
+        turning = model.angles(model.dynamics.values())
+        used = set().union(*map(model.states_in, model.dynamics.values()))
+        errors = np.diag([_SHARE if x in turning else noise[i] for i, x in enumerate(model.states)])
+        self._errors = errors[[x in used for x in model.states]]
+        self.needed = np.zeros(len(noise))
         self.restart()
 
     def restart(self) -> None:
-        self._time, self._x, self._parts = -math.inf, np.empty(0), np.empty(0)
-        self._times, self._sums = np.empty(0), np.empty((0, 2, len(self._states)))
+        self._time = -math.inf
+        self._x = self._parts = self._times = self._sums = self._beyond = np.empty(0)
 
     def sending(self, u: Sequence[float] | None, now: float) -> None:
         """None stands for any command, as while something else drives the robot."""
-        sent = self._sent
-        if sent[-1][0] > now:  # the clock went back
-            sent = self._sent = deque([(-math.inf, None)])
-        if sent[-1][1] != u:
-            sent.append((now, u))
-        oldest = max(self._time, now - 2 * _WINDOW) - self._latency
-        while len(sent) > 1 and sent[1][0] < oldest:
-            sent.popleft()
+        self._sent.add(now, u)
 
-    def surprise(self, sample: Sequence[float], time: float) -> str:
-        """Note a new sample, and say what the model cannot explain."""
+    def note(self, sample: Sequence[float], time: float) -> tuple[Stride | None, Finding | None]:
+        """Take a new sample, and say what the model cannot explain."""
         if 0 <= (step := time - self._time) < _SPACING:
-            return ""
-        try:
-            parts = self._table(sample).reshape(self._anything.shape[1] + 1, -1)
-        except ArithmeticError:
-            return ""
-        x, before, both = np.array(sample), self._x, self._parts
-        self._time, self._x, self._parts = time, x, parts
+            return None, None
+        x, before, earlier = np.array(sample), self._x, self._parts
+        self._time, self._x, self._parts = time, x, self._rates.parts(sample)
         if not 0 < step <= _WINDOW:
-            return self._begin()
-        moved, both = x - before, np.stack([both, parts])
-        moved[self._wrapped] = (moved[self._wrapped] + math.pi) % math.tau - math.pi
-        rates = self._rates(both, self._commands(time - step, time))
-        if not np.isfinite(rates).all():
-            return self._begin()
-        slack = 2 * self._noise + np.abs(rates).max(axis=0) * self._latency
-        excess = np.array([moved, -moved]) - rates * step
-        if (excess > slack).any():
-            ever = np.array([moved, -moved]) - self._rates(both, self._anything) * step
-            if (jumped := ((ever > slack) & (excess > slack)).any(axis=0)).any():
-                self.jumps, i = self.jumps + 1, int(jumped.argmax())
-                return self._begin() or (
-                    f"`{self._states[i]}` jumped by {moved[i]:.3g} in {step * 1e3:.0f} ms, which "
-                    "no input explains: a corrected pose, or two publishers?"
-                )
+            self._begin()
+            return None, None
+        moved, both = x - before, np.stack([earlier, self._parts])
+        moved[self._angles] = (moved[self._angles] + math.pi) % math.tau - math.pi
+        stride = Stride(time, step, moved)
+        if not self._is_judged.any():
+            return stride, None
+        sent = self._sent.between(time - step - self._latency, time)
+        if not np.isfinite(rates := self._rates.bounds(both, sent)).all():
+            self._begin()
+            return stride, None
+        late = np.abs(rates).max(axis=0) * self._latency
+        lapse = self._past_the_noise(stride, rates, 2 * self._noise + late)
+        self._ramp_on(sent, step)
+        if not self._added(stride, rates, _DRIFT * self._noise).any():  # nor under wider bounds
+            self._beyond = np.zeros_like(self._beyond)
+            return stride, lapse
+        return stride, self._past_all_excuse(stride, both, _NOISES * self._noise + late) or lapse
+
+    def _begin(self) -> None:
+        self._beyond = np.zeros((2, len(self._states)))
+        self._times, self._sums = np.array([self._time]), np.zeros((1, *self._beyond.shape))
+
+    def _past_the_noise(
+        self, stride: Stride, rates: np.ndarray, slack: np.ndarray
+    ) -> Finding | None:
+        time, step, moved = stride
         recent = self._times >= time - _WINDOW
-        total = self._sums[-1] + excess
+        total = self._sums[-1] + (np.array([moved, -moved]) - rates * step) * self._is_judged
         spans, over = time - self._times[recent], (total - self._sums[recent]).max(axis=1) - slack
         self._times = np.append(self._times[recent], time)
         self._sums = np.concatenate([self._sums[recent], total[None]])
         if not (over > 0).any():
-            return ""
+            return None
         self.needed = np.maximum(self.needed, (over / spans[:, None]).max(axis=0))
         k, i = (int(n) for n in np.unravel_index((over / slack).argmax(), over.shape))
-        return (
+        return Finding(
             f"the robot does not follow its commands: within {spans[k]:.2f} s, `{self._states[i]}` "
-            f"went {over[k, i] + slack[i]:.3g} from where the model has it"
+            f"went {over[k, i] + slack[i]:.3g} from where the model has it",
+            Weight.LAPSE,
         )
 
-    def _begin(self) -> str:
-        self._times, self._sums = np.array([self._time]), np.zeros((1, 2, len(self._states)))
-        return ""
+    def _past_all_excuse(
+        self, stride: Stride, both: np.ndarray, slack: np.ndarray
+    ) -> Finding | None:
+        nearby = [self._rates.parts(self._x + way * e) for e in self._errors for way in (1, -1)]
+        parts = np.stack([*both, *(p for p in nearby if np.isfinite(p).all())])
+        lately = self._sent.between(stride.time - stride.seconds - self._lag, stride.time)
+        if (np.abs(stride.moved) > _DRIFT * self._noise * stride.seconds).any():
+            lately = np.concatenate([lately, self._ramped])  # however slow its ramp, it has begun
+        rates = self._rates.bounds(parts, lately)
+        span = self._rates.bounds(both[1:], self._rates.anything).sum(axis=0) / 2
+        floor = np.maximum(_CRAWL * np.where(np.isfinite(span), span, 0), _DRIFT * self._noise)
+        self._beyond = self._added(stride, rates, floor)
+        shares = self._beyond.max(axis=0) / slack
+        if not shares.max() > 1:
+            return None
+        name, self._beyond = self._states[shares.argmax()], np.zeros_like(self._beyond)
+        return Finding(
+            f"the robot does not follow its commands, or its readings are wrong: `{name}` does "
+            f"not move as the model has it (for a slow drive or a noisy sensor, raise `drive_lag` "
+            f"or `noise.{name}`)",
+            Weight.BLIND,
+        )
 
-    def _commands(self, start: float, end: float) -> np.ndarray:
-        """The least and the greatest of those that may have been in force."""
-        ends = [*(time for time, _ in self._sent), math.inf][1:]
-        pairs = zip(self._sent, ends, strict=True)
-        found = [u for (time, u), until in pairs if time <= end and until + self._latency > start]
-        if not found or None in found:
-            return self._anything
-        table = np.array(found)
-        return np.array([table.min(axis=0), table.max(axis=0)])
+    def _added(self, stride: Stride, rates: np.ndarray, floor: np.ndarray) -> np.ndarray:
+        """How far each state has gone beyond the bounds, either way, with this stride."""
+        allowed = (rates + _SHARE * np.abs(rates) + floor) * stride.seconds
+        excess = np.array([stride.moved, -stride.moved]) - allowed
+        return np.maximum(self._beyond + np.where(self._is_judged, excess, 0), 0)
 
-    def _rates(self, parts: np.ndarray, commands: np.ndarray) -> np.ndarray:
-        """The greatest rate of each state, and of its negative."""
-        signed = np.stack([parts, -parts])
-        slopes = signed[:, :, :-1]
-        ends = np.where(slopes > 0, commands[1, :, None], np.where(slopes, commands[0, :, None], 0))
-        highest = ((slopes * ends).sum(axis=2) + signed[:, :, -1]).max(axis=1)
-        return np.asarray(np.maximum.reduceat(highest, self._starts, axis=1))
+    def _ramp_on(self, sent: np.ndarray, step: float) -> None:
+        """Keep the least and the greatest input that a drive with a slow ramp may have got to.
+
+        After commands that are not known, it is taken to be at the first that is.
+        """
+        with np.errstate(invalid="ignore"):  # an input without limits has no ramp
+            low, high = self._ramped + np.outer([step, -step], self._slew)
+        self._ramped = np.array([np.fmin(low, sent.min(axis=0)), np.fmax(high, sent.max(axis=0))])
+        if np.isnan(sent).any():
+            self._ramped[:] = math.nan

@@ -1,0 +1,81 @@
+"""In which directions a sensor looks. Each array has an entry for each degree about the robot."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .poses import transformed
+from .scans import Own, telling_beams
+
+_BEARINGS = np.radians(np.arange(360))
+_RAYS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS), np.zeros(360)])
+# Degrees. A narrower gap, such as a post's shadow, counts as seen, or no real lidar could back up.
+_GAP = 15
+_DARK = 90  # degrees without a reading: a part that is covered or cut off, and no open door
+_CAMERA = math.radians(60)  # the least that any sensor of clouds is taken to see about its axis
+_LOSING = 120  # degrees about a point that is going out of sight, in which it could be hit
+_SAMPLES = 2000  # of a cloud's points, whose bearings are looked at
+
+
+class Coverage(NamedTuple):
+    """Where a sensor `may_see`, and where it is known that it `sees`."""
+
+    may_see: np.ndarray
+    sees: np.ndarray
+
+
+def of_scan(scan: Any, mount: np.ndarray, no_return: str, own: Own, losing: float) -> Coverage:
+    """Its beams, less those that end on the robot. It sees where they give a reading.
+
+    A return that is nearer than `losing` is about to vanish in a blind zone.
+    """
+    ranges = np.array(scan.ranges, dtype=float)
+    rays = _RAYS @ mount[:3, :3]
+    angles, step = np.arctan2(rays[:, 1], rays[:, 0]), scan.angle_increment or 1e-9
+    turned = (math.copysign(1, step) * (angles - scan.angle_min) + abs(step) / 2) % math.tau
+    beams = turned // abs(step)
+    has_beam, beams = beams < len(ranges), np.minimum(beams, len(ranges) - 1).astype(int)
+    found = ranges[beams]
+    is_return = has_beam & (found > 0) & (found >= scan.range_min) & (found <= scan.range_max)
+    is_return &= np.isfinite(found)
+    ends = np.where(is_return, found, 0)[:, None] * np.column_stack(
+        [np.cos(angles), np.sin(angles), np.zeros(360)]
+    )
+    is_open = has_beam & ~(is_return & own(ends))
+    tells = is_open & telling_beams(found, scan.range_min, no_return)
+    may_see = _widened(is_open, _GAP) & _widened(tells, _DARK)
+    if losing:
+        may_see &= ~_widened(is_open & is_return & (found < losing), _LOSING)
+    return Coverage(may_see, may_see & _widened(tells, _GAP))
+
+
+class CloudCoverage:
+    """A cloud does not say where its sensor looks, so without a `width` it is known to see only
+    about its axis, and wherever it has had a return."""
+
+    def __init__(self, width: float | None) -> None:
+        self._width, self._returns = width, np.zeros(360, bool)
+
+    def note(self, points: np.ndarray, mount: np.ndarray, count: int) -> None:
+        """Some of a cloud's `count` points, in the robot's frame."""
+        rays = points[:: math.ceil(count / _SAMPLES) or 1] - mount[:3, 3]
+        self._returns[np.degrees(np.arctan2(rays[:, 1], rays[:, 0])).round().astype(int)] = True
+
+    def at(self, mount: np.ndarray) -> Coverage:
+        is_optical = abs(mount[2, 1]) > max(abs(mount[2, 2]), abs(mount[2, 0]))  # y points down
+        axis = transformed(np.eye(3), mount)[2 if is_optical else 0] - mount[:3, 3]
+        aside = np.abs((_BEARINGS - math.atan2(axis[1], axis[0]) + math.pi) % math.tau - math.pi)
+        ahead = aside <= (self._width or _CAMERA) / 2 + 1e-3
+        if self._width:
+            return Coverage(ahead, ahead)
+        return Coverage(np.ones(360, bool), ahead | _widened(self._returns, _GAP))
+
+
+def _widened(marks: np.ndarray, degrees: int) -> np.ndarray:
+    """By half of that on each side."""
+    half = degrees // 2
+    around = np.concatenate([marks[-half:], marks, marks[:half]])
+    return np.convolve(around, np.ones(2 * half + 1), "valid") > 0
