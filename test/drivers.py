@@ -76,11 +76,14 @@ class Drive:
     def _ranges(self):
         heading = self.pose[2]
         eye = self.pose[:2] + self._lidar_x * np.array([math.cos(heading), math.sin(heading)])
-        c, s = (f(heading + self._yaw + _BEAMS)[:, None] for f in (np.cos, np.sin))
-        (ax, ay), (dx, dy) = (self.walls[:, :2] - eye).T, (self.walls[:, 2:] - self.walls[:, :2]).T
-        with np.errstate(all="ignore"):
-            ranges, shares = np.array([ax * dy - ay * dx + 0 * c, ax * s - ay * c]) / (
-                c * dy - s * dx
-            )
-        hits = np.where((ranges > 0) & (shares >= 0) & (shares <= 1), ranges, np.inf)
-        return hits.min(axis=1, initial=np.inf) + self._noise * self._random.normal(size=360)
+        hits = ray_cast(self.walls, eye, heading + self._yaw + _BEAMS)
+        return hits + self._noise * self._random.normal(size=360)
+
+
+def ray_cast(walls, eye, angles):
+    c, s = np.cos(angles)[:, None], np.sin(angles)[:, None]
+    (ax, ay), (dx, dy) = (walls[:, :2] - eye).T, (walls[:, 2:] - walls[:, :2]).T
+    with np.errstate(all="ignore"):
+        ranges, shares = np.array([ax * dy - ay * dx + 0 * c, ax * s - ay * c]) / (c * dy - s * dx)
+    hits = np.where((ranges > 0) & (shares >= 0) & (shares <= 1), ranges, np.inf)
+    return hits.min(axis=1, initial=np.inf)

@@ -9,7 +9,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParameters
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -84,6 +84,16 @@ class Probe:
             assert time.monotonic() < deadline, f"waited in vain for {what}; diagnostics: {said}"
             self._executor.spin_once(timeout_sec=0.02)
         return value
+
+    def catch_up(self):
+        """Take all that has arrived."""
+        while True:
+            try:
+                handler, *_ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+            except TimeoutException:
+                return
+            handler()
+            handler.result()
 
     def coming(self, seen, condition, what):
         """Wait for a new entry of a record that meets a condition, and return it."""

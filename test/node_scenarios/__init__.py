@@ -4,7 +4,15 @@ A scenario takes a `node_probe.Probe` and the node's process, which has `pid`, `
 `exit_status()` (None while it runs).
 """
 
-from . import closed_loops, drivers, faults, lifecycle, wiring
+from . import closed_loops, drivers, faults, lapses_over_dds, lifecycle, wiring
 from .frame import SCENARIOS
 
-__all__ = ["SCENARIOS", "closed_loops", "drivers", "faults", "lifecycle", "wiring"]
+__all__ = [
+    "SCENARIOS",
+    "closed_loops",
+    "drivers",
+    "faults",
+    "lapses_over_dds",
+    "lifecycle",
+    "wiring",
+]

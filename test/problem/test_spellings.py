@@ -182,7 +182,7 @@ def test_the_name_defaults_to_the_stem_and_a_parameter_leaves_no_trace(tmp_path)
 
 def test_the_reference_problems_agree_with_a_yaml_library_on_their_names():
     files = (Path(__file__).parents[1] / "problems").rglob("*.yaml")
-    files = [file for file in files if file.stem != "expected"]
+    files = [file for file in files if file.stem != "expected" and file.parent.name != "lapses"]
     assert len(files) > 20
     for file in files:
         model, data = load_problem(file).model, yaml.safe_load(file.read_text())

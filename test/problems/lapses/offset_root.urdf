@@ -1,0 +1,18 @@
+<!-- The root is `world`, and `base_link` stands 0.5 above it. -->
+<robot name="offset_root">
+  <link name="world"/>
+  <link name="base_link"/>
+  <link name="boom">
+    <collision><origin xyz="0.5 0 0"/><geometry><sphere radius="0.05"/></geometry></collision>
+  </link>
+  <joint name="pedestal" type="fixed">
+    <parent link="world"/><child link="base_link"/>
+    <origin xyz="0 0 0.5"/>
+  </joint>
+  <joint name="swing" type="revolute">
+    <parent link="base_link"/><child link="boom"/>
+    <origin xyz="0 0 0.1"/>
+    <axis xyz="0 0 1"/>
+    <limit lower="-2" upper="2" velocity="1" effort="10"/>
+  </joint>
+</robot>
