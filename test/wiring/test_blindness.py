@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 import pytest
 from filtering import shipped
-from lapses.robots import TWIST, Base, cloud_of, fenced_base, turtlebot3
+from lapses.robots import HOME, TWIST, Base, cloud_of, fenced_base, turtlebot3, ur5e
 from lapses.world import Case, WithoutRos, params
 from plain_messages import Bench, numbers, scan
 
@@ -65,6 +65,22 @@ def test_corrections_of_the_pose_do_not_stop_a_base():
         base.report = lambda pose, speeds, side=side: [((pose[0], side, 0), speeds)]
         log += world.run(0.6)
     assert not any(moment.is_fault for moment in log) and "jumped" in world.said
+
+
+def test_an_arm_is_not_led_off_by_a_large_offset_in_its_readings():
+    arm = ur5e(late=8, report=lambda place: place + np.array([0.2, 0, 0, 0, 0, 0]))
+    world_of("ur5e_cell.position", arm).run(3)
+    assert arm.place[0] < 0.41  # twice, to be sure that it is one
+
+
+def test_a_driver_that_starts_with_zeros_for_a_while_does_not_move_the_arm():
+    arm = ur5e(report=lambda place: 0 * place, asked=HOME - 0.1)
+    world = world_of("ur5e_cell.position", arm)
+    world.run(1)
+    assert not world.sent
+    arm.report = lambda place: place
+    world.run(0.5)
+    assert np.abs(world.sent - HOME).max() < 0.101 and arm.place == pytest.approx(arm.asked)
 
 
 def test_a_vehicle_that_cannot_stand_falls_back_on_its_manoeuvre():

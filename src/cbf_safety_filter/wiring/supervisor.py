@@ -259,18 +259,8 @@ class Supervisor:
         r, x = self._settling.step(wanted, self._step, now.steady), self.state.sample
         if r.status is Status.FAULT:
             return Decision(self.stop, r.status, r.reason, x, margin=r.margin)
-        return Decision(
-            r.u.tolist(),
-            r.status,
-            r.reason,
-            x,
-            None,
-            r.margin,
-            r.piece,
-            r.active,
-            r.route,
-            r.is_start,
-        )
+        found = r.margin, r.piece, r.active, r.route, r.is_start
+        return Decision(r.u.tolist(), r.status, r.reason, x, None, *found)
 
     def _step(self, wanted: Sequence[float], recovering: bool) -> Result:
         """The one call of the filter. Its state was measured at `min(self.state.times)`."""

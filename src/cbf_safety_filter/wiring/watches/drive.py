@@ -80,9 +80,9 @@ class DriveWatch:
         time: float,
         now: float,
         u: Sequence[float],
-        may_hold: Callable[[bool], bool],
+        may_hold: Callable[[float], bool],
     ) -> list[Finding | None]:
-        """`may_hold(is_at_rest)` says whether this sample may become the setpoint."""
+        """`may_hold(seconds at rest)` says whether this sample may become the setpoint."""
         self.estimate = self.x = sample
         if not (self._speeds or self._positions):
             return []
@@ -138,7 +138,7 @@ class DriveWatch:
         time: float,
         now: float,
         lately: np.ndarray,
-        may_hold: Callable[[bool], bool],
+        may_hold: Callable[[float], bool],
     ) -> Finding | None:
         """Put each position where the robot is, if it has left its setpoint or has none."""
         low, high = np.fmin.reduce(lately).tolist(), np.fmax.reduce(lately).tolist()
@@ -159,7 +159,7 @@ class DriveWatch:
                     finding = Finding(reason, Weight.BLIND)
             elif self._is_a_path:
                 self.x[point.place] = sent + gap
-        if moved and may_hold(all(watch.is_at_rest for watch in moved.values())):
+        if moved and may_hold(min(watch.rested for watch in moved.values())):
             for watch in moved.values():
                 watch.put(time, now)
             self._sent.replace({j: watch.point.measured for j, watch in moved.items()})

@@ -40,6 +40,7 @@ class Findings:
         self._void, self._void_until = "", -math.inf
         self._blind, self._blind_until = "", -math.inf
         self._tried_until = -math.inf
+        self._trial_span = 0.0, 0.0  # by the clock of ROS, as a slow simulation takes longer
 
     def add(self, finding: Finding | None, now: Now) -> None:
         if finding is None:
@@ -51,7 +52,7 @@ class Findings:
             has_failed_again = self._blind_until <= now.steady < self._tried_until
             stop = _LONGEST_PAUSE if has_failed_again else _PAUSE
             shown = stop + self._trial
-            self._tried_until = now.steady + shown
+            self._tried_until, self._trial_span = now.steady + shown, (now.ros, now.ros + shown)
         if stop and now.steady + stop > self._blind_until:
             self._blind, self._blind_until = finding.reason, now.steady + stop
         if now.steady + shown > self._void_until:
@@ -62,4 +63,5 @@ class Findings:
         return self._blind if now.steady < self._blind_until else ""
 
     def void(self, now: Now) -> str:
-        return self._void if now.steady < self._void_until else ""
+        start, end = self._trial_span
+        return self._void if now.steady < self._void_until or start <= now.ros < end else ""

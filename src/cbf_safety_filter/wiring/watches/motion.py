@@ -22,6 +22,9 @@ from .rates import Rates
 from .reckoning import Reckoning
 
 _LATENCY = 0.05  # seconds, for a certificate without `timing`
+# Seconds for which a position outside the certified set must stand before it is sent. More outlasts
+# a driver that starts with zeros, and keeps an arm waiting that really is there.
+_OUTSIDE = 2.0
 _UNPROVEN = "the robot's readings have yet to show that it follows its commands again"
 _OWED = (
     "the robot does not follow its commands, and would be at a limit if only its readings are "
@@ -90,10 +93,10 @@ class MotionWatch:
         """The state has a new sample."""
         sample, time = self._state.sample, min(self._state.times)
 
-        def may_hold(is_at_rest: bool) -> bool:
+        def may_hold(rested: float) -> bool:
             """Outside the certified set, it is only taken up in order to be led back."""
             return self.jumps.is_steady and (
-                (has_nominal and is_at_rest) or self.margin(sample, False) >= 0
+                (has_nominal and rested >= _OUTSIDE) or self.margin(sample, False) >= 0
             )
 
         found: list[Finding | None] = []

@@ -12,44 +12,56 @@ import math
 
 from ..commands.ramp import Setpoint
 
-_FAR = 6  # times the noise: a gap that is closed at once, without waiting for the robot to rest
+# In units of the noise. A gap that is far is closed without waiting for the robot to rest, unless
+# it may be an offset. More puts up with a worse servo, and lets a robot swing back further.
+_FAR, _LARGEST_OFFSET = 6, 15
 
 
 class PositionWatch:
-    """Once the robot `is_away` from its setpoint, that must not be sent."""
+    """Once the robot `is_away` from its setpoint, that must not be sent.
+
+    `rested` is for how many seconds its reading has stood still.
+    """
 
     def __init__(self, point: Setpoint, noise: float, lag: float) -> None:
         self.point, self._noise, self._lag = point, noise, lag
-        self._offset, self.is_away, self.is_at_rest = 0.0, False, False
+        self._offset, self.is_away, self.rested = 0.0, False, 0.0
         self._rest, self._rest_since = math.nan, math.inf
-        self._put, self._put_at = math.nan, -math.inf
+        self._put, self._put_at, self._closed = math.nan, -math.inf, 0.0  # `_closed` was the gap
         self._is_dragged = self._has_come_back = False
 
     def must_move(self, reading: float, gap: float, time: float) -> bool:
         """`gap` is from the nearest setpoint that the drive may still be following."""
         if not (abs(reading - self._rest) <= self._noise and time >= self._rest_since):
             self._rest, self._rest_since = reading, time
-        self.is_at_rest = time - self._rest_since >= self._lag
-        beyond = abs(gap) - self._offset
+        self.rested, beyond = time - self._rest_since, abs(gap) - self._offset
+        is_at_rest, since_put = self.rested >= self._lag, time - self._put_at
         was_away, self.is_away = self.is_away, beyond > _FAR * self._noise
-        if self.is_away or not self.point.is_known:
-            return was_away or not self.point.is_known  # never for one reading alone
+        if not self.point.is_known:
+            return True
         if not beyond > 2 * self._noise:
             self._has_come_back = False
-            return self._is_dragged and self.is_at_rest  # the last of the gap
+            if is_at_rest and since_put > self._lag and abs(gap) <= self._noise:
+                self._offset = 0.0
+            return self._is_dragged and is_at_rest  # the last of the gap
+        if self.is_away and not was_away:
+            return False  # never for one reading alone
         if self._is_dragged:
             return True
         is_as_put = abs(self.point.at(time) - self._put) <= self._noise
-        self._has_come_back |= is_as_put and time - self._put_at <= self._lag
-        if self.is_at_rest and self._has_come_back:
-            self._offset = abs(gap)
+        self._has_come_back |= is_as_put and since_put <= self._lag
+        may_be_offset = self._has_come_back and abs(gap) < _LARGEST_OFFSET * self._noise
+        is_the_same = abs(gap - self._closed) <= 2 * self._noise
+        if may_be_offset and is_at_rest and (is_the_same or not self.is_away):
+            self._offset, self.is_away = abs(gap), False
             return False
-        return self.is_at_rest
+        return is_at_rest or (self.is_away and not (may_be_offset and since_put < 2 * self._lag))
 
     def put(self, time: float, now: float) -> None:
         """At the reading of that `time`."""
-        reading, self.point.ahead = self.point.measured, 0.0
-        self._is_dragged = (self.is_away or self._is_dragged) and not self.is_at_rest
-        self.point.forget()
-        self.point.go_on(now, reading)
-        self._put, self._put_at, self._has_come_back, self.is_away = reading, time, False, False
+        point = self.point
+        self._is_dragged = (self.is_away or self._is_dragged) and self.rested < self._lag
+        self._put, self._put_at, self._closed = point.measured, time, -point.ahead
+        self._has_come_back, self.is_away, point.ahead = False, False, 0.0
+        point.forget()
+        point.go_on(now, point.measured)
