@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from plain_messages import Bench, numbers, odometry, scan, transform
+from filtering import PROBLEMS, proved
+from plain_messages import Bench, dense_cloud, header, numbers, odometry, scan, transform
 from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter.wiring.health import Health
@@ -98,3 +99,38 @@ def test_a_point_ends_in_its_place_in_whatever_order_the_messages_come(frame, or
     found = [send(topic, 100.05, 0.14) for topic in order]
     for points in found[-1 if frame == "head" else order.index("scan") :]:
         assert points == pytest.approx(np.array([[1, 0]]), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("frame", "values", "expected"),
+    [
+        ("boom", {}, [0, 1, 0.6]),
+        ("wrist_camera", {}, [0, 1.25, 0.6]),
+        ("wall_camera", {}, [4, 0, 0.5]),
+        ("", {"tf.base_frame": "base_link"}, [1, 0, 0.5]),
+        ("", {"tf.base_frame": "base_link", "scans.cloud.pose": [1, 0, 0]}, [2, 0, 0.5]),
+    ],
+)
+def test_an_arms_cloud_is_placed_through_its_links_as_they_were(frame, values, expected):
+    """`base_link` is 0.5 up, and the boom 0.1 more. At the stamp it was turned to the left."""
+    values = {"scans.cloud.type": "PointCloud2", **values}
+    bench = Bench(proved(PROBLEMS / "lapses/offset_root.cert.json"), values)
+    bench.send("/tf_static", transform(0, "boom", "wrist_camera", 0.25))
+    bench.send("/tf_static", transform(0, "room", "base_link", -1))
+    bench.send("/tf_static", transform(0, "room", "wall_camera", 2))
+    bench.send("state", numbers(math.pi / 2))
+    bench.send("state", numbers(1.45), after=0.15)
+    cloud = dense_cloud(np.array([[1.0, 0, 0]]))
+    cloud.header = header(100, frame)
+    bench.send("cloud", cloud)
+    assert bench.supervisor.obstacles.points()[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("turn", "timeout", "is_fresh"), [(0, None, True), (1, None, False), (1, 2, True)]
+)
+def test_a_slow_mount_is_trusted_only_if_it_never_moves(turn, timeout, is_fresh):
+    tree = Transforms(2, timeout)
+    for time in range(3):
+        tree.add(transform(time, "a", "b", yaw=turn * time).transforms[0], is_static=False)
+    assert (tree.between("a", "b", 2.9, is_mount=True) is not None) == is_fresh
