@@ -66,7 +66,7 @@ def outside_the_certified_set_it_recovers(probe, node):
     cart.is_braked()
 
 
-@scenario(set_up("mobile_base"))
+@scenario(set_up("mobile_base", watch_model=False))  # the base does not move
 def when_the_solver_fails_the_fallback_meets_the_rows(probe, node):
     """Beside a command of 1e200, floats lose the rows. At the fence they allow v <= 2 * 0.05."""
     base = Base(probe)

@@ -39,7 +39,7 @@ def with_only_a_certificate_it_filters_on_the_default_topics(probe, node):
     assert max(cart.commands) <= 1
 
 
-@scenario(certified("double_integrator"))
+@scenario(certified("double_integrator", watch_model=False))  # the cart does not move
 def best_effort_peers_get_commands_status_diagnostics_and_markers(probe, node):
     cart = Cart(probe, reliable=False)
     cart.gets(0.125)
