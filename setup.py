@@ -2,7 +2,8 @@
 
 from glob import glob
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "cbf_safety_filter"
 
@@ -35,14 +36,42 @@ EXTRAS = {
     "ros-jazzy": [f"ros-jazzy-{name}; {HAS_ROS_WHEELS}" for name in ROS_WHEELS],
     "daqp": ["daqp>=0.4.1"],
     "mujoco": [f"mujoco>=3; {HAS_MUJOCO_WHEELS}"],
-    "arm": ["numba>=0.60", "pycollada>=0.8", "trimesh>=4"],
+    "arm": ["pycollada>=0.8", "trimesh>=4"],
     "bench": ["cbfpy", "example-robot-data", "pin"],
     "test": ["pytest"],  # also tells `colcon test` to use pytest
 }
 EXTRAS["dev"] = [
     *(need for extra in ("offline", "replay", "daqp", "mujoco", "arm") for need in EXTRAS[extra]),
-    *("airo-models", "import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
+    *("airo-models", "clang-format", "import-linter", "mypy", "pytest", "pytest-xdist", "ruff"),
 ]
+
+RUNTIME = f"src/{NAME}/runtime"
+KERNEL = Extension(
+    f"{NAME}.runtime._kernel",
+    sources=[f"{RUNTIME}/binding.c", *sorted(glob(f"{RUNTIME}/kernel/*.c"))],
+    depends=sorted(glob(f"{RUNTIME}/kernel/*.h")),
+)
+# The kernel's bounds on rounding need each operation to be rounded by itself.
+FLAGS = ["-std=c99", "-O3", "-fno-fast-math", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS += ["-fvisibility=hidden"]
+NO_COMPILER = """
+The filter's kernel could not be compiled. It needs a C compiler and Python's headers:
+  Debian, Ubuntu:  sudo apt install gcc python3-dev
+  Fedora:          sudo dnf install gcc python3-devel
+  macOS:           xcode-select --install
+Or run `make setup` in a clone, which gets a compiler from PyPI (ziglang).
+"""
+
+
+class BuildKernel(build_ext):
+    def build_extension(self, extension):
+        is_msvc = self.compiler.compiler_type == "msvc"
+        extension.extra_compile_args = ["/fp:precise"] if is_msvc else FLAGS
+        try:
+            super().build_extension(extension)
+        except Exception as error:
+            raise SystemExit(f"{error}\n{NO_COMPILER}") from error
+
 
 setup(
     name=NAME,
@@ -52,7 +81,9 @@ setup(
     python_requires=">=3.10",
     package_dir={"": "src"},
     packages=find_packages("src"),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed", "runtime/*.pyi", "runtime/*.c", "runtime/kernel/*"]},
+    ext_modules=[KERNEL],
+    cmdclass={"build_ext": BuildKernel},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

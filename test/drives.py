@@ -1,5 +1,6 @@
 """The drives of problems/field/expected.yaml, on a plant that shares no code with the product."""
 
+import itertools
 import math
 from contextlib import suppress
 from functools import cache
@@ -71,7 +72,7 @@ def wall_points(walls, size):
     return np.pad(np.vstack([np.empty((0, 2)), *lines]), ((0, 0), (0, max(size - 2, 0))))
 
 
-def missed_legs(shield, name, drive):
+def missed_legs(shield, name, drive, timed=False):
     """The relations that fail at the ends of their legs. Every step must be safe and guaranteed."""
     robot = Robot(problem_of(name).read_text())
     plan = EXPECTED[name]["drives"][drive]
@@ -80,12 +81,15 @@ def missed_legs(shield, name, drive):
     start = plan.get("start", file["contains"][0])
     x = np.array([float(robot.value(start.get(s, 0), {})) for s in file["states"]])
     points = wall_points(plan.get("walls", ()), len(file.get("points", ())))
-    held = np.zeros(len(file["inputs"]))
+    held, clock = np.zeros(len(file["inputs"])), itertools.count(0.0, period)
     shield.reset()
     for seconds, nominal, relation in plan["legs"]:
         for _ in range(int(seconds / period)):
             wanted = [robot.value(nominal.get(u, 0), robot.values(x)) for u in file["inputs"]]
-            result = shield.step(x, wanted, points if "points" in file else None)
+            when = {"time": next(clock)} if timed else {}
+            result = shield.step(
+                x, np.array(wanted, float), points if "points" in file else None, **when
+            )
             assert result.status in ("passed", "filtered") and robot.is_safe(x, points)
             x = robot.advance(robot.advance(x, held, latency), result.u, period - latency)
             held = result.u

@@ -55,11 +55,6 @@ def shipped(name, **options):
     return proved(next(CONFIG.rglob(f"{name}.cert.json")), **options)
 
 
-def least_rates(bounds, u):
-    """What the `Limits` of a robot that stands promise of their rates."""
-    return bounds.slopes @ u - bounds.errors @ np.abs(u)
-
-
 def limits(model):
     sides = [(k.low, k.high) for k in model.inputs.values()]
     low = [-np.inf if low is None else float(low) for low, _ in sides]

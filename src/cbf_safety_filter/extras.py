@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlparse
 _PACKAGE = "cbf_safety_filter"
 _MODULES = {
     "offline": ("clarabel", "cvxpy", "joblib", "matplotlib", "mpmath", "scs", "sympy", "yaml"),
-    "arm": ("collada", "numba", "trimesh"),
+    "arm": ("collada", "trimesh"),
     "replay": ("rosbags",),
     "ros": ("rclpy",),
     "daqp": ("daqp",),

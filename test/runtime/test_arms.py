@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from arms import HIGH, LOW, PROBLEM, SPEEDS, Judge, written
 from commands import cbf
-from filtering import least_rates
 from plain_messages import Bench, Fields, dense_cloud, header, numbers, scan
 
 from cbf_safety_filter import InvalidCertificate, SafetyFilter, examples, synthesize
@@ -54,23 +53,25 @@ def test_the_checker_and_the_filter_agree_on_poses(shield):
     assert exact == (shield.margins(poses, NOTHING) > 0).tolist() and 0 < sum(exact) < 25
 
 
-def test_the_guards_bounds_hold_wherever_the_arm_can_be_within_a_window(shield):
-    """Each gap, after any command in flight and then any other, is above the guard's bound."""
-    random, robot, loop, tested = np.random.default_rng(2), shield._engine.still, shield.loop, 0
-    for x in random.uniform(LOW, HIGH, (300, 4)):
-        early, u = SPEEDS * random.choice([-1, 1], (2, 4))
-        sample = robot.at(x, NOTHING, 100 * loop.age)
-        limits = robot.body.gaps(sample.gaps, (0.0, 0.0, 0.0)).limits
-        lowest = (
-            limits.values
-            + loop.latency * least_rates(limits, early)
-            + loop.period * least_rates(limits, u)
-        )
-        robot.body.place(x + loop.latency * early + loop.period * u)
-        if limits.values.min() > 0:
-            assert robot.body.screen(u * 0, NOTHING, 1.0)[1] >= lowest.min() - 1e-9
-            tested += 1
-    assert tested > 50
+def test_no_gap_closes_while_a_command_that_passed_is_acting(shield):
+    """From poses next to touching, after any command in flight. The checker judges the worst."""
+    random, loop, tested, worst = np.random.default_rng(2), shield.loop, 0, (np.inf, None)
+    points = np.array([[0.45, 0.25, 0.3], [0.0, -0.3, 0.2]])
+    for outside in random.uniform(LOW, HIGH, (1500, 4)):
+        x, (early, nominal) = np.zeros(4), SPEEDS * random.choice([-1, 1], (2, 4))
+        for _ in range(random.integers(4, 14)):
+            middle = (x + outside) / 2
+            x, outside = (middle, outside) if shield.margin(middle, points) > 0 else (x, middle)
+        shield.reset()
+        result, wait = shield.step(x, nominal, points), random.choice([0, loop.latency])
+        course = x + wait * early + np.linspace(0, loop.age - wait, 5)[:, None] * result.u
+        if (margins := shield.margins(course, points))[0] > 0:
+            assert margins.min() > 0
+            tested += bool(result.active)
+            worst = min(worst, (margins[-1], tuple(course[-1])))
+    assert tested > 100 and worst[0] < 1e-3
+    state = dict(zip(shield.model.states, map(Fraction, worst[1]), strict=True))
+    assert not still.breach(shield.model, state)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -116,12 +117,13 @@ def test_it_slides_along_the_floor_and_can_leave_it_even_from_below(shield):
     assert -0.1 <= back[1] < 0
 
 
-def test_put_down_very_near_a_point_it_crawls_away(shield):
+def test_put_down_very_near_a_point_it_can_only_leave(shield):
     tip = shield.body.spheres(np.zeros(4))[-1]
     point = [tip[:3] + np.array([0, tip[3] + 0.0205, 0])]
     assert "seen too late" in shield.broken_start(np.zeros(4), point)
     assert shield.step(np.zeros(4), [2, 0, 0, 0], point).u[0] <= 0.01
-    assert -0.2001 <= shield.step(np.zeros(4), [-2, 0, 0, 0], point).u[0] < -0.1
+    shield.reset()
+    assert shield.step(np.zeros(4), [-2, 0, 0, 0], point).u[0] < -0.1
 
 
 def changed_arm(**fields):

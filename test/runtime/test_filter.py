@@ -12,9 +12,6 @@ from filtering import CONFIG, PROBLEMS, WALL, certificate, proved
 
 from cbf_safety_filter import BadInput, InvalidCertificate, SafetyFilter
 from cbf_safety_filter.core.model import Limits, Model
-from cbf_safety_filter.runtime.inputs import Inputs
-from cbf_safety_filter.runtime.recovery import least_violation
-from cbf_safety_filter.runtime.solvers import Osqp
 
 PLANE = """
 states: [x, y]
@@ -134,10 +131,17 @@ def test_recovery_saturates_only_the_inputs_that_help():
 
 
 def test_rows_that_conflict_share_the_violation():
-    """They ask for u <= -0.7 and for u >= 0.3."""
-    rows, box = np.array([[-1, 1], [0, 0], [-0.7, -0.3]]), Inputs([-1, -1], [1, 1], [1, 1])
-    u = least_violation(rows, np.ones(2), box, [1, 0.6], Osqp(2))[0]
-    assert u == pytest.approx([-0.2, 0.6], abs=1e-6)
+    """Far outside its assumption, they ask for u <= -0.7 and for u >= 0.3."""
+    shield = proved("""
+states: [x, y, tide]
+inputs: {u: [-1, 1], w: [-1, 1]}
+dynamics: {x: u + 0.8*tide, y: -u + 0.4*tide, tide: 0}
+assume: [tide == 0]
+safe: [x <= 1, y <= 1]
+barriers: [{b: 1 - x, gains: [1]}, {b: 1 - y, gains: [1]}]
+""")
+    result = shield.step([0.9, 0.9, 1], [1, 0.6])
+    assert result.status == "recovering" and result.u == pytest.approx([-0.2, 0.6], abs=1e-6)
 
 
 def test_an_unlimited_input_stays_moderate_where_the_gradient_vanishes():

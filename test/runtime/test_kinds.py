@@ -1,6 +1,7 @@
 """Every kind of certificate, against the core's exact rows and an independent solver."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -18,9 +19,7 @@ from filtering import (
 )
 
 from cbf_safety_filter import SafetyFilter
-from cbf_safety_filter.core.certificate import BestCorner, Farkas, Split, Witness
-from cbf_safety_filter.core.polynomial import Poly
-from cbf_safety_filter.runtime import Route, qp
+from cbf_safety_filter.core.model import Limits
 
 FREE_CART = """
 states: [x, v]
@@ -110,49 +109,26 @@ def test_the_filter_matches_an_independent_solver(kind):
     assert shaped >= 3
 
 
-def fallbacks_meet_the_rows(shield, spread, monkeypatch):
-    monkeypatch.setattr(qp, "solve", lambda *arguments: None)
-    model, (low, high) = shield.model, limits(shield.model)
-    used = 0
-    for x, nominal, points, _ in cases(shield, spread, 80):
-        result = shield.step(x, nominal, points)
-        used += result.route is Route.FALLBACK
-        assert result.route is Route.FALLBACK or np.allclose(result.u, np.clip(nominal, low, high))
-        a, b = exact_rows(model, shield.certificate.pieces[result.piece], x, points)
-        assert (a @ result.u + b >= -1e-11).all()
-        assert (low <= result.u).all() and (result.u <= high).all()
-    assert used
+TIGHT = """
+states: [x]
+inputs: {u: [-0.3, 0.3]}
+dynamics: {x: u + 0.1*x}
+safe: [x <= 3]
+barriers: [{b: 3 - x, gains: [1]}]
+"""
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_when_the_qp_fails_the_proof_supplies_an_input(kind, monkeypatch):
-    problem, spread = KINDS[kind]
-    fallbacks_meet_the_rows(proved(problem), spread, monkeypatch)
+def test_where_the_proof_leaves_no_room_the_rows_are_met_up_to_rounding():
+    """At the edge only u = -0.3 will do, and the nearest float within the limits is above it."""
+    result = proved(TIGHT).step([3], [0.3])
+    assert result.status == "filtered" and result.u == pytest.approx([-0.3], abs=1e-15)
 
 
-def argued(problem, argument, monkeypatch):
-    """A filter with another argument for feasibility. Its proofs no longer fit, so no checker."""
-    given = certificate(problem)
+def test_rows_that_no_input_meets_are_a_fault(monkeypatch):
+    given = certificate(TIGHT)
+    weaker = replace(given.model, inputs={"u": Limits(Fraction(-2999, 10000), Fraction(1))})
     monkeypatch.setattr("cbf_safety_filter.runtime.filter.check", lambda certificate: 0)
-    return SafetyFilter(replace(given, pieces=(replace(given.pieces[0], arguments=(argument,)),)))
-
-
-def test_each_kind_of_argument_gives_a_fallback(monkeypatch):
-    split = Split(Poly.variable("x"), Witness({"u": Poly.of(-3)}), Witness({"u": Poly.of(3)}))
-    for problem, argument in [
-        (DIVISION, split),
-        (DIVISION, BestCorner()),
-        (FREE_CART, BestCorner()),
-        (FREE_CART, Farkas()),
-        (WIND, Farkas()),
-    ]:
-        fallbacks_meet_the_rows(argued(problem, argument, monkeypatch), 1.0, monkeypatch)
-
-
-def test_a_fallback_that_breaks_a_row_is_a_fault(monkeypatch):
-    shield = argued(DIVISION, Witness({"u": Poly.of(3)}), monkeypatch)
-    monkeypatch.setattr(qp, "solve", lambda *arguments: None)
-    result = shield.step([0.99], [3.0])
+    result = SafetyFilter(replace(given, model=weaker)).step([3], [0.3])
     assert (result.status, result.u.tolist()) == ("fault", [0.0])
 
 

@@ -6,7 +6,6 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from drives import Robot
-from filtering import least_rates
 from fleets import fleet, written_arm
 from problem_files import write
 
@@ -49,23 +48,29 @@ def test_hostile_commands_leave_it_safe(case):
     assert changed > 30
 
 
-def test_the_bounds_on_the_rates_hold_wherever_it_can_be_within_a_window(case):
+def test_no_relation_falls_below_zero_while_a_command_that_passed_is_acting(case):
+    """From states next to the edge, after a full command the other way."""
     shield, robot, start, most = case
-    random, still = np.random.default_rng(1), shield._engine.still
-    for _ in range(60):
-        x, (early, u) = (
-            start + random.normal(size=len(start)),
-            most * random.choice([-1, 1], (2, len(most))),
-        )
-        limits = still.at(x, None).relations
-        later = robot.advance(x, early, shield.loop.age - 1e-6)
-        before, after = (
-            still.at(y, None).relations.values for y in (later, robot.advance(later, u, 1e-6))
-        )
-        assert ((after - before) / 1e-6 >= least_rates(limits, u) - 1e-5).all()
+    random, loop, changed = np.random.default_rng(1), shield.loop, 0
+    for _ in range(40):
+        x, outside = start, start + 3 * random.normal(size=len(start))
+        for _ in range(random.integers(4, 12)):
+            middle = (x + outside) / 2
+            x, outside = (middle, outside) if shield.margin(middle) > 0 else (x, middle)
         state = dict(zip(shield.model.states, map(Fraction, x), strict=True))
-        exact = float(shield.model.enclose(shield.model.safe[-8].poly, state).middle)
-        assert exact - 1e-9 < limits.values[-8] <= exact
+        values = shield.model.values(shield.model.safe_polys, state)
+        exact = min(float(r.poly.evaluate(values).middle) for r in shield.model.safe[-8:])
+        assert shield.margin(x) <= exact + 1e-12
+        early, nominal = most * random.choice([-1, 1], (2, len(most)))
+        shield.reset()
+        result = shield.step(x, nominal)
+        x = robot.advance(x, early, loop.latency, steps=1)
+        floor = min(shield.margin(x), 0)
+        for _ in range(3):
+            x = robot.advance(x, result.u, loop.period / 3, steps=1)
+            assert shield.margin(x) >= floor - 1e-9
+        changed += bool(result.active)
+    assert changed > 5
 
 
 def test_a_robot_that_cannot_stand_is_refused(case):

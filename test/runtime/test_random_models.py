@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from filtering import exact_margin, exact_rows, limits, optimum
+from kernels import enclosed
 
 from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.core.barrier import Barrier, linear_gain, links, relative_degree
@@ -19,7 +20,9 @@ from cbf_safety_filter.core.interval import Interval
 from cbf_safety_filter.core.model import Limits, Model, Timing
 from cbf_safety_filter.core.polynomial import Poly
 from cbf_safety_filter.runtime import Route
-from cbf_safety_filter.runtime.piece import FloatPiece
+from cbf_safety_filter.runtime.tables.barriers import Barriers
+from cbf_safety_filter.runtime.tables.graph import Graph, Leaf
+from cbf_safety_filter.runtime.tables.parts import Pace
 
 STATES, ONE = ("x", "y", "z"), Fraction(1)
 KINDS = list(itertools.product((False, True), (False, True), (False, True), (None, 1, 2)))
@@ -100,7 +103,7 @@ def cases(random, shield, count):
 @each_kind
 def test_the_filter_enforces_the_rows_of_the_checker(points, union, windy, version):
     random, bound = np.random.default_rng(KINDS.index((points, union, windy, version))), 0
-    for _ in range(5):
+    for _ in range(6):
         shield = SafetyFilter(random_certificate(random, points, union, windy, version))
         model, box = shield.model, limits(shield.model)
         for x, nominal, seen in cases(random, shield, 12):
@@ -122,7 +125,7 @@ def test_the_filter_enforces_the_rows_of_the_checker(points, union, windy, versi
 
 def test_step_gives_a_fault_for_an_error_of_its_own(monkeypatch):
     shield = SafetyFilter(random_certificate(np.random.default_rng(0), False, False, False, None))
-    monkeypatch.setattr("cbf_safety_filter.runtime.qp.solve", lambda *arguments: [][0])
+    monkeypatch.setattr(shield, "_step", lambda *arguments: [][0])
     result = shield.step([0, 0, 0], [0] * len(shield.model.inputs))
     assert result.status == "fault" and "IndexError" in result.reason
 
@@ -190,25 +193,32 @@ def test_a_link_never_falls_below_zero_under_a_command_that_the_guard_has_passed
 
 
 @pytest.mark.parametrize(("windy", "calls"), [*itertools.product((0, 1), (1, 3))])
-def test_the_bounds_of_the_guard_hold_along_every_run_and_are_not_idle(windy, calls, monkeypatch):
-    monkeypatch.setattr("cbf_safety_filter.runtime.guard._FAR", 1e30)  # so that each link has them
+def test_the_bounds_of_the_guard_hold_along_every_run_and_are_not_idle(windy, calls):
+    """The formulas are given the box that the runs really fill."""
     random, gaps = np.random.default_rng(calls + 10 * windy), []
     for _ in range(6):
         given = random_certificate(random, False, False, windy, 2)
-        model, guard = given.model, FloatPiece(given.model, given.pieces[0], 0).guard
+        model, graph, m = given.model, Graph(), len(given.model.inputs)
+        own = Barriers(graph, model, given.pieces[0], [Fraction(0)] * m, Pace())
+        pairs = zip(own.scaled, own.links, strict=False)
+        guarded = {k.poly: link.bounds for k, link in pairs if link.bounds}
         for x in random.uniform(-1, 1, (3, 3)):
-            commands = random.uniform(-1, 2, (calls, len(model.inputs)))
-            about = random.choice([commands[-1], 0 * commands[-1]])
-            offsets, run = commands - about, list(courses(model, x, list(commands), random))
-            before = offsets[:-1] if calls > 1 else 0 * offsets
-            spans = [
-                f(part, axis=0).tolist() for part in (offsets, before) for f in (np.min, np.max)
-            ]
-            parts = np.maximum([*offsets[-1], *-offsets[-1], 1], 0)
-            for near in guard.windows(x.tolist(), None, None)(about.tolist()).near:
-                psi, rate = near.link.poly, model.flow(near.link.poly)
-                early = min(floats(psi, values).min() for values, _ in run[:9])
-                least = min(floats(rate, v)[acting].min(initial=np.inf) for v, acting in run)
-                assert early >= near.bound.level - near.bound.fall - 1e-9
-                gaps.append(least - parts @ near.bound.rates(*spans))
+            commands = random.uniform(-1, 2, (calls, m))
+            run = list(courses(model, x, list(commands), random))
+            states = np.array([[values[name] for name in STATES] for values, _ in run])
+            leaves = {
+                Leaf.STATE: (x, x),
+                Leaf.BOX: (states.min(axis=(0, 2)), states.max(axis=(0, 2))),
+                Leaf.COMMAND: (commands[-1], commands[-1]),
+                Leaf.OWN: (commands.min(axis=0), commands.max(axis=0)),
+                Leaf.FLIGHT: ([-1] * m, [2] * m),
+                Leaf.FLIGHT_TIME: ([0.02], [0.02]),
+                Leaf.OWN_TIME: ([0.05], [0.05]),
+                Leaf.STANDOFF: ([0], [0]),
+            }
+            for psi, bounds in guarded.items():
+                room, rate = enclosed(graph, leaves, [bounds.room, bounds.rate])[:, 0]
+                assert min(floats(psi, values).min() for values, _ in run[:9]) >= room - 1e-9
+                rates = (floats(model.flow(psi), v)[acting] for v, acting in run)
+                gaps.append(min(own.min(initial=np.inf) for own in rates) - rate)
     assert min(gaps) >= -1e-9 and np.median(gaps) < 1

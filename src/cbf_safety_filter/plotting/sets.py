@@ -7,17 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..core.barrier import links
 from ..core.certificate import Certificate
 from ..core.errors import BadInput
 from ..core.model import Model
 from ..core.polynomial import Poly
-from ..core.variants import enveloped
-from ..runtime.evaluation import centre_for, to_float
-from ..runtime.piece import FloatPiece
+from ..runtime.evaluation import to_float
+from ..runtime.filter import certified_margins
 from ..runtime.points import Lowest
 from ..runtime.relations import Safety
-from ..runtime.sliding import Slider
 
 Field = Callable[[np.ndarray], np.ndarray]
 _Margins = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
@@ -51,19 +48,14 @@ class Sets:
         assumed = [relation.poly for relation in model.assume if not relation.equation]
         self._safety = Safety(model, near)
         self._assumed = Lowest(model, assumed)
-        self._pieces: list[_Margins] = [
-            Lowest(model, p, centre_for(model, p, near)) for p in pieces
-        ]
+        self._pieces: list[_Margins] = [Lowest(model, p, near) for p in pieces]
 
     @classmethod
     def of(cls, certificate: Certificate, points: np.ndarray | None = None) -> Sets:
         """The sets of a certificate that has been checked."""
-        model, pieces = enveloped(certificate.model, certificate.envelope), certificate.pieces
-        fixed = [[k.poly for k in links(model, p.barriers)] for p in pieces if not p.slides]
-        fixed = [model.safe_polys] if certificate.stands else fixed
-        near = {**pieces[0].inside, **next(iter(model.contains), {})}
-        sets = cls(certificate.model, fixed, CERTIFIED, near, points)
-        sets._pieces += [Slider(FloatPiece(model, p, 0)).margins for p in pieces if p.slides]
+        near = {**certificate.pieces[0].inside, **next(iter(certificate.model.contains), {})}
+        sets = cls(certificate.model, (), CERTIFIED, near, points)
+        sets._pieces = [certified_margins(certificate)]
         return sets
 
     @property

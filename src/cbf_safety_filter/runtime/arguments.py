@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 _FARTHEST_POINT = 1e15
-_FLOAT = np.dtype(float)
 
 
 class Unusable(ValueError):
@@ -18,8 +17,7 @@ class Unusable(ValueError):
 
 def vector(value: Any, names: Collection[str], what: str) -> list[float]:
     """One finite float for each name. A lone number will do for a single name."""
-    if type(value) is not np.ndarray or value.dtype is not _FLOAT:
-        value = _array(value, what)
+    value = _array(value, what)
     if value.ndim != 1:
         if value.size != max(value.shape, default=1):
             raise Unusable(f"{what} has the shape {value.shape}, and is not a vector")
@@ -41,7 +39,7 @@ def table(value: Any, names: Collection[str], what: str) -> np.ndarray:
         return array.reshape(0, len(names))
     if array.ndim != 2 or array.shape[1] != len(names):
         raise Unusable(f"{what} have the shape {array.shape}, not (N, {len(names)})")
-    return array
+    return np.require(array, float, ["C", "A"])
 
 
 def point_table(value: Any, names: Collection[str]) -> np.ndarray | None:
@@ -56,6 +54,12 @@ def point_table(value: Any, names: Collection[str]) -> np.ndarray | None:
     if not np.abs(points).max() < _FARTHEST_POINT:
         raise Unusable("a point is not finite, or is absurdly far away")
     return points
+
+
+def instant(value: Any) -> float | None:
+    if value is None:
+        return None
+    return vector(value, ["seconds"], "the time")[0]
 
 
 def _array(value: Any, what: str) -> np.ndarray:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core import format_1, timing
+from ..core.certificate import Piece
+from ..core.checker import claims_of
 from ..core.model import Model
 from .evaluation import to_float
-from .piece import FloatPiece
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,11 @@ class Loop:
     _decay: float = math.nan
 
     @staticmethod
-    def of(model: Model, pieces: Sequence[FloatPiece]) -> Loop:
+    def of(model: Model, pieces: Sequence[Piece]) -> Loop:
         if (loop := model.timing) is None:
             return Loop()
-        decays = [piece.decay for piece in pieces if piece.decay is not None]
+        old = (claims_of(model, piece) for piece in pieces if isinstance(piece, format_1.OldPiece))
+        decays = [claims.decay() for claims in old if isinstance(claims, format_1.OldClaims)]
         if not decays:
             loop = timing.covered(loop)
             return Loop(to_float(loop.period), to_float(loop.latency), to_float(loop.age))

@@ -17,7 +17,7 @@ class Status(str, Enum):
 
 
 class Route(str, Enum):
-    """How the input was found."""
+    """How the input was found, in the order of `cbf_route` in kernel/cbf.h."""
 
     NOMINAL = "nominal"  # the nominal command, clipped to the limits
     ONE_ROW = "one row"
@@ -28,14 +28,27 @@ class Route(str, Enum):
     MANOEUVRE = "manoeuvre"  # with `timing`: what the certificate proves the robot can always do
     NONE = "none"  # nothing was confirmed: the input is the one nearest to zero
 
-    __hash__ = str.__hash__  # Enum's own is written in Python, and each step looks one up
-
     def __str__(self) -> str:
         return self.value
 
 
-Choice = tuple[list[float], tuple[int, ...], Route]
-"""A confirmed input, the barriers that shaped it, and how it was found."""
+OUTSIDE = "the state is outside the certified set"
+OUTCOMES = (
+    (Status.PASSED, ""),
+    (Status.FILTERED, "the nominal command is past a limit"),
+    (Status.FILTERED, "the nominal command is outside the certified envelope"),
+    (Status.FILTERED, "the nominal command breaks a row"),
+    (Status.FILTERED, "the proof is so tight here that the rows are met only up to rounding"),
+    (Status.FILTERED, "the manoeuvre is the nearest command known to be safe"),
+    (Status.RECOVERING, OUTSIDE),
+    (Status.RECOVERING, "the state is taken to be outside the certified set"),
+    (Status.RECOVERING, "no input meets the rows, so an assumption does not hold"),
+    (Status.FAULT, "the nominal command is unusable"),
+    (Status.FAULT, "the state is too large"),
+    (Status.FAULT, "the rows cannot be evaluated: a division by zero or an overflow"),
+    (Status.FAULT, "no input could be confirmed against the rows"),
+)
+"""The status and the reason for each `cbf_outcome` of kernel/cbf.h."""
 
 
 class Result(NamedTuple):

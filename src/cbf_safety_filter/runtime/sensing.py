@@ -11,14 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .evaluation import dynamics, to_float
+from ..core.barrier import links
+from ..core.certificate import Certificate
+from ..core.model import Model
+from ..core.polynomial import Poly
+from ..core.variants import enveloped, rest, sliding
+from .evaluation import Table, dynamics, to_float
+from .loading import Kernel
 from .loop import Loop
-from .piece import FloatPiece
-from .relations import Relations
-from .start import shortfalls
+from .points import anchors
+from .relations import Assumptions, Safety
+from .start import Start
 
 _MOVES, _POINTS = 600, 200  # states that are tried, and points at each
 _HORIZON = 1e6  # what reaches a tenth of this is taken to have no end
+_NEWTON_STEPS = 3
 
 
 class Sight(NamedTuple):
@@ -34,54 +41,100 @@ class Sight(NamedTuple):
     least: float
 
 
-def sight(pieces: Sequence[FloatPiece], relations: Relations, loop: Loop) -> Sight | None:
-    """None if there are no points, or they are not positions relative to some of the states."""
-    sensing = [piece for piece in pieces if piece.sensed_links]
-    searches = [_Search(piece, relations, loop) for piece in sensing]
-    if not sensing or any(s.anchors != searches[0].anchors for s in searches):
+def sensed_links(certificate: Certificate) -> list[Poly]:
+    """Of all pieces. One that slides is taken to rest where the robot is."""
+    model, found = enveloped(certificate.model, certificate.envelope), dict[Poly, None]()
+    for piece in certificate.pieces:
+        here = {rest(x): Poly.variable(x) for x in piece.slides}
+        polys = (k.poly for k in links(sliding(model, piece.slides), piece.barriers))
+        found |= dict.fromkeys(p.substitute(here) for p in polys if p.mentions(model.points))
+    return list(found)
+
+
+def sight(certificate: Certificate, kernel: Kernel, loop: Loop) -> Sight | None:
+    """None if there are no points, or they are not positions relative to some of the states.
+
+    The kernel runs the certificate, and is the search's own.
+    """
+    model, sensed = certificate.model, sensed_links(certificate)
+    origin = [index for index in anchors(model, sensed) if index is not None]
+    if not sensed or len(origin) < len(model.points):
         return None
-    if any(None in piece.anchors for piece in sensing):
-        return None
-    given, speed = max(s.furthest() for s in searches), max(s.fastest() for s in searches)
-    origin = tuple(sensing[0].model.states[i] for i in searches[0].anchors)
-    return Sight(origin, given, speed, given + speed * loop.period if loop.period else given)
+    search = _Search(certificate, kernel, loop, sensed, origin)
+    starts = [np.array([to_float(p.inside[x]) for x in model.states]) for p in certificate.pieces]
+    given, speed = max(map(search.furthest, starts)), max(map(search.fastest, starts))
+    least = given + speed * loop.period if loop.period else given
+    return Sight(tuple(model.states[i] for i in origin), given, speed, least)
+
+
+class _Centres:
+    """For each link, the point that it is lowest at: the middle of the body that it guards."""
+
+    def __init__(self, model: Model, polys: Sequence[Poly]) -> None:
+        def slopes(p: Poly) -> list[Poly]:
+            return [p.derivative(name) for name in model.points]
+
+        self._size = len(model.points)
+        self._tables = [
+            Table(model, [*first, *(q for p in first for q in slopes(p))], extra=model.points)
+            for first in map(slopes, polys)
+        ]
+
+    def __call__(self, x: np.ndarray, start: np.ndarray) -> np.ndarray:
+        found = np.tile(start, (len(self._tables), 1))
+        for table, point in zip(self._tables, found, strict=True):
+            for _ in range(_NEWTON_STEPS):
+                values = np.nan_to_num(table.many(np.append(x, point)[None])).reshape(
+                    -1, self._size
+                )
+                point -= np.linalg.lstsq(values[1:], values[0], rcond=None)[0]
+        return found
 
 
 class _Search:
-    def __init__(self, piece: FloatPiece, relations: Relations, loop: Loop) -> None:
-        self._piece, self._relations, self._loop = piece, relations, loop
-        states, slides = piece.model.states, piece.piece.slides
-        self._size = len(states) - len(slides)
-        stands_for = [*range(self._size), *map(states.index, slides)]
-        self.anchors = [stands_for[i] for i in piece.anchors if i is not None]
-        self._random = np.random.default_rng(0)
+    def __init__(
+        self,
+        certificate: Certificate,
+        kernel: Kernel,
+        loop: Loop,
+        sensed: Sequence[Poly],
+        origin: list[int],
+    ) -> None:
+        model, near = certificate.model, certificate.pieces[0].inside
+        self._kernel, self._loop, self._origin = kernel, loop, origin
+        self._model = enveloped(model, certificate.envelope)
+        self._safety, self._assumptions = Safety(model, near), Assumptions(model, near)
+        self._centres, self._random = _Centres(model, sensed), np.random.default_rng(0)
+        self._nominal, self._nothing = [0.0] * len(model.inputs), np.empty((0, len(origin)))
 
-    def furthest(self) -> float:
-        random, shape = self._random, (_POINTS, len(self.anchors))
+    def furthest(self, start: np.ndarray) -> float:
+        """Points are tried about the furthest so far, and about the middle of each body."""
+        random, shape = self._random, (_POINTS, len(self._origin))
         best = np.zeros(shape[1])
 
         def distance(x: np.ndarray) -> float:
             nonlocal best
-            reach, rays = math.hypot(*best), random.normal(size=shape)
-            if reach:
-                offsets = best + reach * rays * 10 ** random.uniform(-4, 0, (_POINTS, 1))
-            else:
-                offsets = rays * 10 ** random.uniform(-6, 4, (_POINTS, 1))
-            lengths, here, loop = np.linalg.norm(offsets, axis=1), x[self.anchors], self._loop
-            waiting = None, loop.latency, loop.share
-            late = shortfalls(self._piece, x.tolist(), here + offsets, *waiting)[1]
+            here, reach = x[self._origin], math.hypot(*best)
+            centres = np.clip(self._centres(x, here) - here, -_HORIZON, _HORIZON)
+            sizes = 10 ** random.uniform(*((-4, 0) if reach else (-6, 4)), (_POINTS, 1))
+            offsets = (reach or 1.0) * sizes * random.normal(size=shape)
+            offsets[::4] += random.choice(centres, _POINTS // 4) - best
+            offsets += best
+            lengths = np.linalg.norm(offsets, axis=1)
+            self._kernel.step(x, self._nominal, self._nothing, False, None)  # takes up a piece
+            waiting = None, self._loop.latency, True
+            late = Start.tested(self._kernel, x.tolist(), here + offsets, *waiting).late
             # Behind a barrier with one side, a point is unsafe however far away it is.
             far = here + offsets * (_HORIZON / lengths[:, None])
-            late &= self._relations.safety.at_points(x[: self._size].tolist(), far) >= 0
-            found = np.where(late, lengths, 0.0)
+            found = np.where(late & (self._safety.at_points(x.tolist(), far) >= 0), lengths, 0.0)
             if found.max() > reach:
                 best = offsets[found.argmax()]
             return float(found.max())
 
-        return self._climb(distance)
+        return self._climb(distance, start)
 
-    def fastest(self) -> float:
-        model = self._piece.model
+    def fastest(self, start: np.ndarray) -> float:
+        model = self._model
         rate = dynamics(model)
         boxes = [*(limits.box for limits in model.inputs.values()), *model.disturbances.values()]
         ends = [(to_float(b.low), to_float(b.high)) if b else (-_HORIZON, _HORIZON) for b in boxes]
@@ -90,24 +143,23 @@ class _Search:
 
         def speed(x: np.ndarray) -> float:
             rates = rate(np.tile(x, (_POINTS, 1)), u, d)
-            return float(np.linalg.norm(rates[:, self.anchors], axis=1).max())
+            return float(np.linalg.norm(rates[:, self._origin], axis=1).max())
 
-        return self._climb(speed)
+        return self._climb(speed, start)
 
-    def _climb(self, height: Callable[[np.ndarray], float]) -> float:
-        """The greatest height among the states that the piece holds when there is no point."""
-        piece, random = self._piece, self._random
-        x = np.array([to_float(piece.piece.inside[name]) for name in piece.model.states])
-        top = height(x)
+    def _holds(self, x: np.ndarray) -> bool:
+        place = self._kernel.deepest(x, None) if np.abs(x).max() < _HORIZON else None
+        return place is not None and place[0] > 0 and not self._assumptions.broken(x)
+
+    def _climb(self, height: Callable[[np.ndarray], float], x: np.ndarray) -> float:
+        """The greatest height among the states that the set holds when there is no point."""
+        random, top = self._random, height(x)
         for _ in range(_MOVES):
             moved = random.normal(size=len(x)) * (random.uniform(size=len(x)) < 0.5)
             step = moved * 10 ** random.uniform(-2, 0.5) * np.maximum(1.0, np.abs(x))
-            for trial in (x + step / 3**n for n in range(4)):
-                held = np.abs(trial).max() < _HORIZON and piece.at(trial.tolist(), None)[0] > 0
-                if held and not self._relations.broken_assumptions(trial[: self._size]):
-                    break
-            else:
-                trial = x
+            trial = next(filter(self._holds, (x + step / 3**n for n in range(4))), x)
             if (found := height(trial)) > top:
                 x, top = trial, found
-        return top if top < _HORIZON / 10 else math.inf
+            if top > _HORIZON / 10:
+                return math.inf
+        return top

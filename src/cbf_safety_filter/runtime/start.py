@@ -1,54 +1,41 @@
 """Whether the guarantee can begin at a state, or take in a point that is new to the filter.
 
-The state must be strictly inside a piece. With `timing` it must stay there until the first command
-that knows of it acts, whatever the commands in flight do meanwhile. A piece of format 1 must also
-keep most of each link.
+kernel/start.c has the test.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.barrier import NO_LINK
-from .piece import FloatPiece
+from .arguments import Unusable
+from .loading import Kernel
 
 
-def shortfalls(
-    piece: FloatPiece,
-    x: list[float],
-    points: np.ndarray | None,
-    commands: np.ndarray | None,
-    seconds: float,
-    share: float,
-) -> tuple[list[int], np.ndarray]:
-    """The barriers that fail whatever the points, and for each point whether one fails for it.
+class Start(NamedTuple):
+    """`barrier` is one of `piece` that rules out the start whatever the points, or -1. `late` says
+    for each point whether it does, and `in_envelope` whether the commands are known to be."""
 
-    `commands` are those that may be in force, if known. Each link must keep a `share` of itself.
-    """
-    count = 0 if points is None else len(points)
-    links, split = np.asarray(piece.at(x, points)[2]), len(piece.fixed_links)
-    failing = [link for link, v in zip(piece.fixed_links, links, strict=False) if not v > 0]
-    late = np.asarray(~(links[split:] > 0).reshape(len(piece.sensed_links), count).all(axis=0))
-    if piece.model.timing and piece.groups:
-        span = piece.guard.limits
-        if commands is not None:
-            span = commands.min(axis=0).tolist(), commands.max(axis=0).tolist()
-        if (falling := piece.guard.falling(x, points, span, seconds, share)) is None:
-            failing += [
-                row.link
-                for group, _ in piece.groups
-                for row in group.rows
-                if row.link is not NO_LINK
-            ]
-            late[:] = True
-        for near in falling or ():
-            if near.points is None:
-                failing.append(near.link)
-            else:
-                late[near.points] = True
-    return sorted({link.barrier for link in failing}), late
+    piece: int
+    barrier: int
+    late: np.ndarray
+    in_envelope: bool
+
+    @staticmethod
+    def tested(
+        kernel: Kernel,
+        x: list[float],
+        points: np.ndarray | None,
+        commands: np.ndarray | None,
+        seconds: float,
+        staying: bool,
+    ) -> Start:
+        """If `staying`, in the piece in use; otherwise in each that a step may take."""
+        if (found := kernel.test_start(x, points, commands, seconds, staying)) is None:
+            raise Unusable("the state, a command or the wait is too large or not finite")
+        piece, barrier, late, in_envelope = found
+        return Start(piece, barrier, np.frombuffer(late, bool), bool(in_envelope))
 
 
 def seen_late(points: Any, late: np.ndarray) -> str:

@@ -120,7 +120,7 @@ def simulate(
         for sample in range(max(1, math.ceil(duration / period - 1e-9))):
             command = np.array(nominal(sample * period, x), dtype=float)
             if filtered:
-                step = shield.step(x, command, points)
+                step = shield.step(x, command, points, time=sample * period)
                 pending.append((command, step.u, str(step.status), step))
             else:
                 pending.append(

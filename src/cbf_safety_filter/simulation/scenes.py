@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..core.barrier import links
 from ..core.certificate import Certificate
-from ..core.polynomial import Poly
-from ..core.variants import enveloped, rest, sliding
 from ..runtime import SafetyFilter
-from ..runtime.points import PointTable
+from ..runtime.points import Lowest, anchors
+from ..runtime.sensing import sensed_links
 
 _DISTANCES = np.geomspace(1e-4, 1e5, 200)
 _SPREAD = 6.0  # of the scatter, in units of the room that the robot needs
@@ -22,19 +21,17 @@ def scattered_points(
 ) -> np.ndarray:
     """Points at random around the robot that leave the start well inside the first piece."""
     model, piece = certificate.model, certificate.pieces[0]
-    chain = links(sliding(enveloped(model, certificate.envelope), piece.slides), piece.barriers)
-    here = {rest(x): Poly.variable(x) for x in piece.slides}
-    sensed = [k.poly.substitute(here) for k in chain if k.poly.mentions(model.points)]
+    sensed = sensed_links(replace(certificate, pieces=(piece,)))
     inside = np.array([[float(piece.inside[name]) for name in model.points]])
     if not sensed:
         return inside
-    table = PointTable(model, sensed)
+    lowest, origin = Lowest(model, sensed), anchors(model, sensed)
     centre = np.array(
-        [p if k is None else start[k] for p, k in zip(inside[0], table.anchors, strict=True)]
+        [p if k is None else start[k] for p, k in zip(inside[0], origin, strict=True)]
     )
 
     def is_clear(offsets: np.ndarray) -> np.ndarray:
-        return table(start, centre + offsets).min(axis=0) > 0
+        return lowest.at_points(start, centre + offsets) > 0
 
     rays = np.vstack([np.eye(len(centre)), -np.eye(len(centre))])
     first_clear = [is_clear(_DISTANCES[:, None] * ray).argmax() for ray in rays]

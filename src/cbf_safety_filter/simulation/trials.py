@@ -106,9 +106,8 @@ class Trials:
         whole, share = divmod(round(min(shield.loop.latency / period, _MOST_SAMPLES), 9), 1.0)
         acting = deque([held] * (int(whole) + 1))
         shield.reset()
-        while True:
-            shield.new_sample()
-            result = shield.step(x, command, points)
+        for count in itertools.count():
+            result = shield.step(x, command, points, time=count * period)
             if result.status == "fault":
                 return
             yield x, result.u

@@ -1,0 +1,61 @@
+/* Visits the links of a piece: each fixed one once, and each sensed one for every point.
+ *
+ * A link is evaluated for a box round several points just as for one point. So a run of points
+ * that cannot matter costs no more than one. Neighbours in a scan make small boxes; points in any
+ * other order only take longer. */
+#include "filter.h"
+
+#define LONGEST_RUN 256 /* longer ones would seldom be passed over whole */
+#define PARTS 4         /* into which a run is cut */
+
+static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void *what,
+                        size_t first, size_t count) {
+    const size_t size = (size_t)f->header->coordinates, part = (count + PARTS - 1) / PARTS;
+    for (size_t k = 0; k < size; k++) {
+        const double *coordinate = f->scene.points + first * size + k;
+        cbf_interval box = exactly(*coordinate);
+        for (size_t i = 1; i < count; i++) box = hull(box, exactly(coordinate[i * size]));
+        f->values[(size_t)f->leaves.point + k] = box;
+    }
+    pass->is_single = count == 1;
+    pass->point = first;
+    if (look(f, pass, what) || count == 1) return;
+    for (size_t done = 0; done < count; done += part) {
+        look_at_run(f, pass, look, what, first + done, count - done < part ? count - done : part);
+    }
+}
+
+void cbf_each_point(cbf_filter *f, cbf_pass *pass, cbf_look look, const void *what) {
+    const size_t count = f->scene.point_count;
+    pass->is_sensed = 1;
+    if (pass->least && f->nearest_point < count) {
+        look_at_run(f, pass, look, what, f->nearest_point, 1);
+    }
+    for (size_t done = 0; done < count; done += LONGEST_RUN) {
+        look_at_run(f, pass, look, what, done,
+                    count - done < LONGEST_RUN ? count - done : LONGEST_RUN);
+    }
+    pass->is_sensed = 0;
+    pass->is_single = 1;
+}
+
+static int look_at_link(cbf_filter *f, cbf_pass *pass, const void *link) {
+    return pass->visit(f, pass, link);
+}
+
+void cbf_each_link(cbf_filter *f, const cbf_piece *piece, cbf_pass *pass) {
+    pass->is_sensed = 0;
+    pass->is_single = 1;
+    EACH(cbf_link, link, f->tables->links, piece->links) {
+        if (link - f->tables->links == f->header->gap_link) {
+            cbf_each_gap(f, piece, pass);
+            continue;
+        }
+        pass->name = link->name;
+        if (link->sensed) {
+            cbf_each_point(f, pass, look_at_link, link);
+        } else {
+            pass->visit(f, pass, link);
+        }
+    }
+}
