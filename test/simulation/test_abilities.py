@@ -34,8 +34,7 @@ def drive(shield, robot, x, command, seconds, points=None):
     sent, path = [shield.idle] * late, [np.array(x, dtype=float)]
     shield.reset()
     for k in range(int(seconds / period)):
-        shield.new_sample()
-        sent.append(shield.step(path[-1], command, points).u)
+        sent.append(shield.step(path[-1], command, points, time=k * period).u)
         x = robot.advance(path[-1], sent[k], first, calm)
         path.append(robot.advance(x, sent[k + 1], period - first, calm))
     return np.array(path)

@@ -33,7 +33,7 @@ def test_the_turtlebot_keeps_its_guarantee_under_jitter():
 @pytest.mark.parametrize("asked", [(0, 0), (0.1, 0)])
 def test_noise_at_the_edge_leaves_the_status_steady_and_the_command_smooth(asked):
     """In this corridor, some scans have a point inside the margin and some have none."""
-    robot = drive("turtlebot3", [[-9, y, 9, y] for y in (-0.28, 0.28)])
+    robot = drive("turtlebot3", [[-9, y, 9, y] for y in (-0.2805, 0.2805)])
     log = robot.run(10, asked)[10:]
     assert 0.15 < np.mean([decision.margin < 0 for _, decision in log]) < 0.9
     assert len(runs(log)) <= 6 < len([*itertools.groupby(d.margin < 0 for _, d in log)]) / 2

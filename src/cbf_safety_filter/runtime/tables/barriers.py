@@ -157,7 +157,7 @@ class Barriers:
                     reserve = self._reserve(row.link, argument)
                     drifts = self.is_guarded and not self.stands
                     link.bounds = self.robot.second_order(
-                        link.value, number, steering, reserve, drifts
+                        self.scaled[row.link].poly, number, steering, reserve, drifts
                     )
         for given, link in found.items() if isinstance(self.given, OldPiece) else ():
             link.entry = self._entry_level(given)

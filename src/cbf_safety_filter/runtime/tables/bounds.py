@@ -102,7 +102,7 @@ class Robot:
 
     def second_order(
         self,
-        value: Node,
+        link: Poly,
         group: int,
         steering: Collection[int],
         reserve: Sequence[Reserve] = (),
@@ -110,9 +110,15 @@ class Robot:
     ) -> Bounds:
         """`steering` has the numbers of the group's inputs."""
         graph, latency, flight, own = self.graph, self._latency, self._flight, self._own
+        value = self.forms(link)
         g = {j: self._frozen(slope) for j, slope in self.flow(value).items()}
         h = {j: {k: self.in_box(entry) for k, entry in self.flow(g[j]).items()} for j in g}
         signals = [(r.part, self._signal(r.part, self.in_box)) for r in reserve]
+
+        corners = self._corners(link) or [g]
+
+        def at_sample(u: list[Node]) -> Node:
+            return _between(*(at(graph, corner, u) for corner in corners))
 
         def price(u: list[Node], view: Callable[[Node], Node] = self.in_box) -> Node:
             rates = ((r.part, at(graph, self._signal(r.part, view), u)) for r in reserve)
@@ -123,7 +129,7 @@ class Robot:
             return latency * _from_zero(early, late) + self._period * _from_zero(late)
 
         def rate(u: list[Node]) -> Node:
-            return at(graph, g, u) + gained(self.changes(h, u)) - price(u)
+            return at_sample(u) + gained(self.changes(h, u)) - price(u)
 
         def slope(j: int) -> Node:
             """Of `rate`, roughly. It only guides the QP."""
@@ -138,7 +144,7 @@ class Robot:
         level = value - graph.total(map(self._reserved, reserve))
         bend = latency * Fraction(1, 2) * _from_zero(at(graph, self.changes(h, flight), flight))
         slopes = {j: found for j in steering if (found := slope(j)) is not graph.zero}
-        room = level + latency * _from_zero(at(graph, g, flight) + bend - price(flight))
+        room = level + latency * _from_zero(at_sample(flight) + bend - price(flight))
         if drifts:
             limits = [graph.of(ends.box or 0) for ends in self.model.inputs.values()]
             most = _from_zero(at(graph, self.changes(h, self.command), limits))
@@ -154,6 +160,15 @@ class Robot:
             bends=bool(reserve) or any(h.values()),
             reserve=not_below(sum((r.part.most for r in reserve), Fraction(0))),
         )
+
+    def _corners(self, link: Poly) -> list[Rate]:
+        """G at each corner of the disturbances, if it has any. A rate is least at one of them, and
+        one disturbance in several entries of G is then not taken for several."""
+        model = self.model
+        if not model.disturbances or not (rate := model.flow(link)).mentions(model.disturbances):
+            return []
+        rates = (self.rate_of(corner, link) for corner in model.corners(rate))
+        return [{j: self._frozen(slope) for j, slope in own.items()} for own in rates]
 
     def changes(self, h: dict[int, Rate], u: list[Node]) -> Rate:
         """u.H: how the rate under u changes for each unit of the command in force."""
@@ -173,9 +188,13 @@ class Robot:
         return history + abs(self.forms(part.signal)) * part.share
 
 
+def _between(*ends: Node) -> Node:
+    return reduce(lambda a, b: a.then(Operation.EITHER, b), ends)
+
+
 def _from_zero(*ends: Node) -> Node:
     """All that is between 0 and any of them."""
-    return reduce(lambda a, b: a.then(Operation.EITHER, b), ends, ends[0].graph.zero)
+    return _between(ends[0].graph.zero, *ends)
 
 
 def _is_direction(node: Node) -> bool:

@@ -124,7 +124,7 @@ def standing(own: Barriers) -> Piece:
             size = float(own.forms.largest(p))
             relief = approach if _is_sensed(link.value) else graph.of(_OPEN)
             link.rows = [row(rate, relief, size)._replace(holds_back=True)]
-            bounds = robot.second_order(link.value, 0, sorted(tied))
+            bounds = robot.second_order(p, 0, sorted(tied))
             link.bounds = bounds._replace(rate=bounds.rate + _FLAT * Fraction(size))
     links = []
     for link in own.links:
