@@ -1,17 +1,17 @@
 """A whole `SafetyFilter.step` beside cbfpy, for a single integrator among spheres.
 
-Both filters are timed on the same states and commands, in alternating blocks. In an open field, one
-or two rows bind, which has a closed form. In a cage, under commands that jump, many bind at once
-and change at each step, which needs an iterative method. OSQP and DAQP are timed by turning off
-all else.
+Both filters are timed on the same states and commands, in alternating blocks. In an open field, and
+when pressed against a sphere, one or two rows bind, which has a closed form. In a cage, under
+commands that jump, many bind at once and change at each step. The exit status is 1 if a target is
+missed.
 """
 
 import argparse
 import os
+import sys
 import tempfile
 import time
 from pathlib import Path
-from unittest import mock
 
 # cbfpy's own advice for a CPU; all of it must be set before numpy and jax are imported.
 os.environ.update(
@@ -22,10 +22,11 @@ os.environ.update(
 )
 
 import numpy as np
+from offline import row, table
 from spheres import GAIN, RADIUS, SIZES, TIMING, cage_centres, sphere_centres, sphere_problem
 
 from cbf_safety_filter import SafetyFilter, verify
-from cbf_safety_filter.runtime import Route, qp
+from cbf_safety_filter.runtime import Route
 
 PERIOD = 0.01
 STEPS_PER_TARGET, BLOCK = 300, 250
@@ -53,6 +54,16 @@ def drive(shield, centres, steps, random):
         cases.append((x, nominal))
         x = x + PERIOD * shield.step(x, nominal).u
     return cases
+
+
+def press(shield, centres, steps, random):
+    """The same, at the nearest sphere for ever. The steps on the way there are left out."""
+    x, cases = np.zeros(centres.shape[1]), []
+    target = centres[np.linalg.norm(centres, axis=1).argmin()]
+    for _ in range(steps + 4 * STEPS_PER_TARGET):
+        cases.append((x, nominal := (target - x) / np.abs(target - x).max()))
+        x = x + PERIOD * shield.step(x, nominal).u
+    return cases[-steps:]
 
 
 def rattle(shield, centres, steps, random):
@@ -104,12 +115,8 @@ def race(steppers, cases):
     return 1e6 * np.array(times), answers
 
 
-def solver_steps(times, results):
-    return times[[result.route is Route.SOLVER for result in results]]
-
-
 def spread(times):
-    return f"{np.median(times):.0f} / {np.percentile(times, 99):.0f}" if len(times) else ""
+    return f"{np.median(times):.1f} / {np.percentile(times, 99):.0f}"
 
 
 def compare(place, inputs, count, timing, steps):
@@ -117,23 +124,28 @@ def compare(place, inputs, count, timing, steps):
     spheres, loop = PLACES[place]
     centres = spheres(inputs, count, random)
     proved = certificate(centres, timing)
-    ours, with_daqp = SafetyFilter(proved), SafetyFilter(proved, solver="daqp")
-    cases = loop(ours, centres, steps, random)
-    (own, peer), (results, peer_inputs) = race([ours.step, cbfpy_step(centres)], cases)
-    with mock.patch.object(qp, "GUESSES", 0):
-        osqp, daqp = map(solver_steps, *race([ours.step, with_daqp.step], cases))
-    many = np.mean([len(result.active) > 2 for result in results])
-    gap = np.abs(np.array([result.u for result in results]) - peer_inputs).max(axis=1)
-    print(
-        f"| {place} | {inputs} x {count} | {'yes' if timing else 'no'} "
-        f"| {np.mean([bool(r.active) for r in results]):.0%} | {many:.0%} "
-        f"| {spread(own)} | {spread(peer)} | {np.median(peer) / np.median(own):.1f} "
-        f"| {spread(osqp)} | {spread(daqp)} | {np.median(gap):.0e} |",
-        flush=True,
+    ours = [SafetyFilter(proved, solver=name) for name in ("osqp", "builtin", "daqp")]
+    cases = loop(ours[0], centres, steps, random)
+    times, answers = race([*(shield.step for shield in ours), cbfpy_step(centres)], cases)
+    by_osqp, by_builtin, _ = np.median(times[-1]) / np.median(times[:-1], axis=1)
+    gap = np.abs(np.array([result.u for result in answers[0]]) - answers[-1]).max(axis=1)
+    return row(
+        by_builtin >= 10 if place == "cage" else by_osqp >= 15 or not timing,
+        place,
+        f"{inputs} x {count}",
+        "yes" if timing else "no",
+        f"{np.mean([result.route is Route.SOLVER for result in answers[0]]):.0%}",
+        *map(spread, times),
+        f"{by_osqp:.1f} / {by_builtin:.1f}",
+        f"{np.median(gap):.0e}",
     )
 
 
-PLACES = {"field": (sphere_centres, drive), "cage": (cage_centres, rattle)}
+PLACES = {
+    "field": (sphere_centres, drive),
+    "pressed": (sphere_centres, press),
+    "cage": (cage_centres, rattle),
+}
 
 
 def main():
@@ -141,16 +153,15 @@ def main():
     parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--only", choices=PLACES)
     args = parser.parse_args()
-    print("Times are median / 99th percentile, in microseconds.\n")
-    print(
-        "| Place | Inputs x barriers | `timing` | A row binds | Over two bind | Step | cbfpy "
-        "| Times faster | By OSQP | By DAQP | Median gap to cbfpy's input |"
-    )
-    print("|---" * 11 + "|")
+    print("Times are median / 99th percentile, in microseconds.")
+    heads = "Solved by OSQP", "`osqp`", "`builtin`", "`daqp`", "cbfpy"
+    heads += "Times faster, `osqp` / `builtin`", "Median gap to cbfpy's input"
+    table("Place", "Inputs x barriers", "`timing`", *heads)
     runs = [("field", *size, timing) for timing in ("", TIMING) for size in SIZES]
-    for run in runs + [("cage", *size, TIMING) for size in SIZES[1:]]:
-        if args.only in (None, run[0]):
-            compare(*run, args.steps)
+    runs += [("pressed", *size, TIMING) for size in SIZES]
+    runs += [("cage", *size, TIMING) for size in SIZES[1:]]
+    results = [compare(*run, args.steps) for run in runs if args.only in (None, run[0])]
+    sys.exit(not all(results))
 
 
 if __name__ == "__main__":

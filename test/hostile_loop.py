@@ -49,7 +49,7 @@ class Tally:
 
 
 class Attack:
-    """Seeded runs of one filter on one plant.
+    """Seeded runs of one filter on one plant. Every other one gives the filter each sample's time.
 
     Two options void the guarantee, to show that runs can fail. The loop is `slowdown` times slower
     than is covered. Starts and new points are judged for a wait of `notice`, not for the latency.
@@ -73,6 +73,7 @@ class Attack:
         random = Random(f"run {self.seed} {number}")
         samples = LONG if number % 250 == 249 else MEDIUM if number % 15 == 14 else SHORT
         run = Run(self, random, *self._kept[1])
+        run.is_timed = number % 2 == 1
         run.go(samples)
         return run
 
@@ -161,7 +162,7 @@ class Run:
         self.random, self.x, self.points, self.nominal = random, x, points, nominal
         self.now, self.steps, self.changed = 0.0, 0, 0
         self.lowest = self.margin = math.inf
-        self.fault, self.unexplained = "", False
+        self.fault, self.unexplained, self.is_timed = "", False, False
         self.flight = deque()  # (when it acts, command)
         self.burst, self.style = 0, None
         self.whims = random.choice((0, 0.1))  # with none, it presses on to the last bit
@@ -238,7 +239,8 @@ class Run:
         return self.nominal
 
     def _send(self, nominal, wait):
-        result = self.shield.step(self.x, nominal, self.points)
+        time = self.now if self.is_timed else None
+        result = self.shield.step(self.x, nominal, self.points, time=time)
         self.steps += 1
         self.changed += result.status != "passed"
         if result.status == "fault":

@@ -59,8 +59,8 @@ class Centred:
         self._shield, self._middle = shield, middle
         self.loop, self.reset, self.margin = shield.loop, shield.reset, shield.margin
 
-    def step(self, x, nominal, points):
-        result = self._shield.step(x, self._middle + nominal, points)
+    def step(self, x, nominal, points, time=None):
+        result = self._shield.step(x, self._middle + nominal, points, time=time)
         return result._replace(u=result.u - self._middle)
 
     def broken_start(self, x, points, commands, seconds):
@@ -90,7 +90,7 @@ def from_each_listed_state(attack, samples):
         )
         random, points = Random(number), np.array([point], float) if names else None
         run = Run(attack, random, x, points, [plant.calm(x, random)], anything(plant, random))
-        run.sightings = 0
+        run.sightings, run.is_timed = 0, number % 2 == 1
         run.go(samples)
         tally.add(number, run)
     return tally

@@ -76,7 +76,7 @@ typedef struct {
     const cbf_piece *piece;
     cbf_obstacle obstacle;
     vector spin, drift;
-    double delta;
+    double spin_size, delta;
 } meeting;
 
 static double size_of(const cbf_filter *f, int32_t leaf, int32_t input) {
@@ -91,6 +91,7 @@ static void prepare(const cbf_filter *f, meeting *m) {
         m->spin = plus(m->spin, rate, vector_at(f->twists + 6 * drive->joint));
         m->drift = plus(m->drift, rate, vector_at(f->twists + 6 * drive->joint + 3));
     }
+    m->spin_size = length(m->spin);
     for (int32_t j = 0; j < f->inputs; j++) {
         const double flight = size_of(f, f->leaves.flight, j), any = magnitude(f->limits[j]);
         double travel = f->values[f->leaves.flight_time].high *
@@ -189,13 +190,16 @@ static int compare(cbf_filter *f, cbf_pass *pass, const meeting *m, const cbf_ba
     const double gap = distance - depth - radii - f->arm_rounding - ROUNDING * distance;
     const int is_leaf = ball->left < 0 && (!other || other->left < 0);
     f->work++;
-    if (distance > 0) normal = times(1 / distance, apart);
     if (pass->least && gap >= *pass->least) return 1;
+    if (distance > 0) normal = times(1 / distance, apart);
     if (!pass->least && gap > m->delta) {
         const vector velocity = plus(m->drift, 1, cross(m->spin, centre));
         double closing = -dot(normal, velocity);
-        if (!is_leaf || !pass->is_single)
-            closing = length(velocity) + length(m->spin) * ball->radius;
+        if (!is_leaf || !pass->is_single) { /* the normal of any spheres within, at any of them */
+            const double turn = pass->is_single ? 2 * radii / (2 * distance - radii) : 2;
+            closing = smaller(closing + turn * length(velocity), length(velocity));
+            closing += m->spin_size * ball->radius;
+        }
         if (closing < m->piece->gain * (gap - m->delta)) return 1;
     }
     if (ball->left >= 0 && (!other || other->left < 0 || ball->radius > other->radius)) {

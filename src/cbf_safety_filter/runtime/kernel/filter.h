@@ -70,6 +70,7 @@ typedef struct {
     enum cbf_stage stage;
     enum cbf_route route;
     int fails;       /* in the last pass */
+    int has_snapped; /* its last answer to standing still */
     int refusals;    /* by the guard */
     double yielding; /* the violation that conflicting rows have been granted */
 } cbf_group;
@@ -108,6 +109,7 @@ struct cbf_filter {
 
     /* Of the call in progress. */
     cbf_scene scene;
+    const cbf_piece *valued; /* whose `find_values` ran last */
     int knows_flight, is_repeated, is_recovering;
     int has_shared;
     cbf_place *places;

@@ -54,6 +54,7 @@ void cbf_relevant_points(cbf_filter *f, const cbf_scene *scene, double seconds,
     cbf_find_places(f, 0);
     if (f->nearest_point < scene->point_count) relevant[f->nearest_point] = 1;
     for (int32_t i = 0; i < states; i++) f->values[f->leaves.state + i] = f->near[i];
+    f->valued = NULL;
     cbf_set_span(f, f->leaves.past, f->limits);
     for (int32_t number = 0; number < f->header->pieces; number++) {
         cbf_find_rows(f, &f->tables->pieces[number], NULL);

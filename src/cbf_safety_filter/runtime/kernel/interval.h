@@ -23,7 +23,7 @@ static inline double clipped(double a, double low, double high) {
     return smaller(larger(a, low), high);
 }
 
-static inline double below(double a) { return a - fabs(a) * ULP; }
+static inline double below(double a) { return a + fabs(a) * -ULP; }
 static inline double above(double a) { return a + fabs(a) * ULP; }
 
 static inline cbf_interval between(double low, double high) {

@@ -13,9 +13,12 @@ static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void
     const size_t size = (size_t)f->header->coordinates, part = (count + PARTS - 1) / PARTS;
     for (size_t k = 0; k < size; k++) {
         const double *coordinate = f->scene.points + first * size + k;
-        cbf_interval box = exactly(*coordinate);
-        for (size_t i = 1; i < count; i++) box = hull(box, exactly(coordinate[i * size]));
-        f->values[(size_t)f->leaves.point + k] = box;
+        cbf_interval box = exactly(*coordinate), other = exactly(coordinate[(count - 1) * size]);
+        for (size_t i = 1; i + 1 < count; i += 2) { /* two at a time, which need not wait */
+            box = hull(box, exactly(coordinate[i * size]));
+            other = hull(other, exactly(coordinate[(i + 1) * size]));
+        }
+        f->values[(size_t)f->leaves.point + k] = hull(box, other);
     }
     pass->is_single = count == 1;
     pass->point = first;
@@ -28,7 +31,7 @@ static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void
 void cbf_each_point(cbf_filter *f, cbf_pass *pass, cbf_look look, const void *what) {
     const size_t count = f->scene.point_count;
     pass->is_sensed = 1;
-    if (pass->least && f->nearest_point < count) {
+    if (f->nearest_point < count) {
         look_at_run(f, pass, look, what, f->nearest_point, 1);
     }
     for (size_t done = 0; done < count; done += LONGEST_RUN) {

@@ -12,6 +12,7 @@ int cbf_take_scene(cbf_filter *f, const cbf_scene *scene) {
         return 0;
     }
     f->scene = *scene;
+    f->valued = NULL;
     f->knows_flight = f->is_repeated = f->is_recovering = 0;
     cbf_set_exactly(f, f->leaves.state, scene->state, f->header->states);
     return 1;
@@ -20,6 +21,8 @@ int cbf_take_scene(cbf_filter *f, const cbf_scene *scene) {
 /* Works out all of the links' values that does not depend on a point. */
 void cbf_find_values(cbf_filter *f, const cbf_piece *piece, const double *rest) {
     if (rest) cbf_set_exactly(f, f->leaves.rest, rest, f->header->slides);
+    if (piece == f->valued && !f->header->slides) return;
+    f->valued = piece;
     cbf_run(f, piece->find_values);
     if (f->header->gap_link >= 0) cbf_place_arm(f);
 }

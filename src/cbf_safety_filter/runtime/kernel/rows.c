@@ -9,6 +9,7 @@
 #define CUSHION 0x1p-42      /* of the same, that an answer keeps to spare where there is room */
 #define LOOSE 0x1p-30        /* of the same, that a loosened row may be given at most */
 #define UNDERFLOWED 1e-120   /* a row this small is nothing but its error, and is not loosened */
+#define SHALLOW 0.8          /* lower makes more cuts in a round, and higher needs more rounds */
 #define FADING 1e-3          /* of its usual size: a slope that has all but vanished */
 #define STUBBORN 1e-6        /* how little a link that holds yields, beside one that is broken */
 
@@ -65,6 +66,13 @@ static double within_reach(const cbf_filter *f, const cbf_row *row, double offse
     return larger(offset < 0 ? offset * share * share : offset, -most);
 }
 
+/* `deepest` is the most by which a point has broken a row of `link` in this pass. */
+typedef struct {
+    int meets;
+    const cbf_link *link;
+    double deepest;
+} findings;
+
 static int meets_row(cbf_filter *f, const cbf_pass *pass, const cbf_link *link,
                      const cbf_row *row) {
     cbf_search *const s = &f->search;
@@ -94,7 +102,11 @@ static int meets_row(cbf_filter *f, const cbf_pass *pass, const cbf_link *link,
     double level = offset.low + 0 * widths, give = 0;
     if (s->stands && level < -at_manoeuvre) level = -at_manoeuvre;
     if (steered + level >= -TOLERANCE * size) return 1;
+    /* A point that breaks it far less than another is left to the next round, if it does then. */
+    findings *const found = pass->found;
+    if (pass->is_sensed && steered + level > -SHALLOW * found->deepest) return 1;
     if (!pass->is_single) return 0;
+    if (!s->yields) found->deepest = larger(-(steered + level), found->deepest);
     if (f->is_recovering && isnan(steered + level) && cbf_is_broken(f, link)) return 1;
     if (s->yields && row->size > 0) {
         if (isnan(steered + level)) return 1; /* it has no value this far out */
@@ -102,8 +114,9 @@ static int meets_row(cbf_filter *f, const cbf_pass *pass, const cbf_link *link,
         give = row->size * (f->values[link->value].low < 0 ? 1 : STUBBORN);
         if (steered + level + give * group->yielding >= -TOLERANCE * size) return 1;
     }
+    const double room = s->stands ? positive(level + at_manoeuvre) : INFINITY;
     const cbf_cut cut = {.offset = level,
-                         .cushion = CUSHION * size,
+                         .cushion = smaller(CUSHION * size, room),
                          .give = give,
                          .name = pass->name,
                          .group = row->group};
@@ -113,24 +126,27 @@ static int meets_row(cbf_filter *f, const cbf_pass *pass, const cbf_link *link,
 
 static int meets_rows_of(cbf_filter *f, cbf_pass *pass, const cbf_link *link) {
     int meets = 1;
+    findings *const found = pass->found;
     if (!link->rows.count) return 1;
+    if (link != found->link) found->deepest = 0;
+    found->link = link;
     if (link->sensed) {
         cbf_run(f, link->find_value);
         cbf_run(f, link->find_rows);
     }
     EACH(cbf_row, row, f->tables->rows, link->rows) meets &= meets_row(f, pass, link, row);
-    if (!meets && pass->is_single) *(int *)pass->found = 0;
+    if (!meets && pass->is_single) found->meets = 0;
     return meets;
 }
 
 /* For the search's command. Each group that breaks a row is marked. */
 int cbf_meets_rows(cbf_filter *f) {
     const cbf_search *const s = &f->search;
-    int meets = 1;
-    cbf_pass pass = {.visit = meets_rows_of, .found = &meets};
+    findings found = {1, NULL, 0};
+    cbf_pass pass = {.visit = meets_rows_of, .found = &found};
     if (s->piece->find_steered.count || s->piece->guarded || f->header->gap_link >= 0) {
         cbf_set_command(f, s->piece, s->command);
     }
     cbf_each_link(f, s->piece, &pass);
-    return meets;
+    return found.meets;
 }

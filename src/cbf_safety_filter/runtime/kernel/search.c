@@ -54,18 +54,23 @@ double cbf_cost(const cbf_search *s, const double *command, int32_t group) {
     return cost;
 }
 
-/* A row that only standing still meets would be broken by the QP's rounding. */
+/* A check that only standing still passes would be failed by the QP's rounding. This is not done
+ * twice running, as it may break a row by a hair. */
 static void snap(cbf_search *s, int32_t group) {
     double size = 0;
-    for (int32_t j = 0; j < s->size; j++) {
+    int has_moved = 0;
+    for (int32_t j = 0; j < s->size && !s->groups[group].has_snapped; j++) {
         const double start = clipped(s->target[j], s->inputs[j].low, s->inputs[j].high);
         size = larger(size, fabs(start - s->manoeuvre[j]) / s->inputs[j].stretch);
     }
     for (int32_t j = 0; j < s->size; j++) {
         const int is_near =
             fabs(s->command[j] - s->manoeuvre[j]) < HAIR * size * s->inputs[j].stretch;
-        if (s->choices[j].group == group && is_near) s->command[j] = s->manoeuvre[j];
+        if (s->choices[j].group != group || !is_near) continue;
+        has_moved |= s->command[j] != s->manoeuvre[j];
+        s->command[j] = s->manoeuvre[j];
     }
+    s->groups[group].has_snapped = has_moved;
 }
 
 static void hold(cbf_filter *f, int32_t number) {
@@ -111,7 +116,7 @@ static int advance(cbf_filter *f, int32_t number, int by_guard, int is_last) {
     if (group->refusals <= REFUSALS && !is_last) {
         const enum cbf_route route = cbf_solve(f, number);
         if (route != CBF_NO_ROUTE) {
-            if (s->stands) snap(s, number);
+            if (s->stands && (group->refusals || f->is_recovering)) snap(s, number);
             if (group->stage == CBF_SOLVING) group->route = route;
             if (!s->guards || beats_manoeuvre(s, number)) return 1;
         } else if (!has_manoeuvre && group->stage == CBF_SOLVING) {

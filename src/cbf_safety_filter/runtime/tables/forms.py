@@ -117,8 +117,8 @@ class Forms:
                     p = q
                     made.append(shift)
 
-            for shift in self._arrange(like, None)[1] if like else ():
-                consider(shift, 1)
+            for known in self._arrange(like, None)[1] if like else ():
+                consider(known, 1)
             last = len(self._order)
             names = p.variables - self._fixed - self._shifts.keys()
             for name in sorted(names, key=lambda name: (self._order.get(name, last), name)):
