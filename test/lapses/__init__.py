@@ -4,7 +4,7 @@ A case is written once. test/wiring plays it on a clock that the test moves, and
 it against the real node over DDS.
 """
 
-from . import blindness, setpoints, usual_drivers
+from . import blindness, moving_off, setpoints, usual_drivers
 from .world import CASES
 
-__all__ = ["CASES", "blindness", "setpoints", "usual_drivers"]
+__all__ = ["CASES", "blindness", "moving_off", "setpoints", "usual_drivers"]

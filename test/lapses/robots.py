@@ -22,6 +22,7 @@ class Base:
     """A base on wheels. `walls` are [x0, y0, x1, y1], or None if it has no lidar.
 
     `report(pose, speeds)` gives what the odometry says: a list, with an entry for each message.
+    A command acts `late` ticks after it was sent.
     """
 
     tick, nominal, output = 0.02, ("cmd_vel_nominal", STAMPED), ("cmd_vel", STAMPED)
@@ -35,6 +36,7 @@ class Base:
         self.beams, self.ticks_per_scan = np.arange(-180, 180) * math.tau / 360, 5
         self.noise, self.is_frozen, self.frame, self.spoil = 0.003, False, "", lambda r: r
         self.also = lambda time: []
+        self.late, self.ticks_per_odometry, self._on_their_way = 0, 1, deque()
         self._random, self._ranges, self._ticks = np.random.default_rng(0), None, 0
         vars(self).update(changes)
 
@@ -43,7 +45,9 @@ class Base:
         return speeds.linear.x, getattr(speeds, "angular", Fields(z=0.0)).z
 
     def move(self):
-        target = np.array(self.command) * self.gain * self.is_on
+        self._on_their_way.append(self.command)
+        command = self._on_their_way.popleft() if len(self._on_their_way) > self.late else (0, 0)
+        target = np.array(command) * self.gain * self.is_on
         target *= np.abs(target) >= self.deadband
         change = (target - self.speeds) * min(self.tick / (self.lag or self.tick), 1)
         before, most = self.speeds, self.rates * self.tick
@@ -55,7 +59,8 @@ class Base:
 
     def messages(self, time):
         found = self.also(time)
-        for pose, (v, w) in self.report(self.place, self.speeds):
+        is_due = self._ticks % self.ticks_per_odometry == 0
+        for pose, (v, w) in self.report(self.place, self.speeds) if is_due else ():
             found.append(("odom", ODOMETRY, odometry(time, *pose, velocity=[v], spin=[0, 0, w])))
         if self.walls is not None and self._ticks % self.ticks_per_scan == 0:
             found.append(("scan", SCAN, self._scan(time)))

@@ -105,14 +105,14 @@ class WithoutRos(World):
         super().__init__()
         settings = Settings(values)
         shield = proved(Path(values["certificate"]), **settings.filter_options())
-        self._node, self._clock = Supervisor(shield, settings), SimulatedClock()
-        self._channels = {c.topic: c for c in (*self._node.channels, *self._node.transforms)}
+        self.node, self._clock = Supervisor(shield, settings), SimulatedClock()
+        self._channels = {c.topic: c for c in (*self.node.channels, *self.node.transforms)}
 
     def exchange(self, clock, messages):
         for topic, _, message in messages:
             ros = self._clock.at(self.time, clock, stamp_of(message))
             self._channels[topic].receive(message, Now(self.time, ros))
-        decision = self._node.decide(Now(self.time, self._clock.at(self.time, clock)))
+        decision = self.node.decide(Now(self.time, self._clock.at(self.time, clock)))
         if decision is None:
             return
         self.is_guaranteed, self.is_fault = guaranteed(decision), decision.status == "fault"
@@ -123,7 +123,7 @@ class WithoutRos(World):
     def _message(self, decision):
         """With the fields that were filtered, and nothing else."""
         message = Fields(data={})
-        for path, value in zip(self._node.output.format.paths, decision.values, strict=True):
+        for path, value in zip(self.node.output.format.paths, decision.values, strict=True):
             owner = message
             for word in path[:-1]:
                 owner = vars(owner).setdefault(word, Fields())

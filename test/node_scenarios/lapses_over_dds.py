@@ -18,7 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist
 from lapses import CASES
 from lapses.robots import plain_base, turtlebot3
-from lapses.world import World, params
+from lapses.world import LAPSES, World, params
 from lifecycle_msgs.msg import Transition
 from message_packages import provide
 from nav_msgs.msg import Odometry
@@ -27,7 +27,7 @@ from std_msgs.msg import Float64MultiArray
 
 from cbf_safety_filter.wiring.fields import message_class
 
-from .frame import ERROR, SCENARIOS, Scenario, given, odometry, scenario
+from .frame import ERROR, SCENARIOS, WARN, Scenario, given, numbers, odometry, scenario
 
 FAULT = 3  # on the status topic
 # Timeouts run on the wall clock, so they must outlast any stall of the machine.
@@ -173,3 +173,10 @@ def a_state_that_waited_for_the_activation_does_not_void_the_guarantee(probe, no
     base = world.start(turtlebot3([2, -9, 2, 9], asked=(0.2, 0)))
     world.until(lambda: base.place[0] > 0.05 and world.is_guaranteed, "a guaranteed drive")
     assert not any("latency" in words for words in said)
+
+
+@scenario(given(certificate=LAPSES / "hasty.cert.json", solver="builtin"))
+def steps_that_are_slow_beside_the_latency_are_reported(probe, node):
+    probe.feed("state", Float64MultiArray, numbers(0))
+    assert probe.diagnosis("the filter is slow", "past 0.0002 ms")["level"] >= WARN
+    probe.until(lambda: "past 0.0002 ms" in node.output(), "the warning in the log")

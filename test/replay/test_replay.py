@@ -235,3 +235,24 @@ def test_a_lone_file_of_a_compressed_bag_is_read(tmp_path, wall, mode, storage):
     assert_it_brakes_as_the_row_says(
         cbf("replay", wall, file.rename(tmp_path / file.name), "--json")
     )
+
+
+@pytest.mark.parametrize(("recorded", "passes"), [(0.05, True), (0.9, False), (None, False)])
+def test_the_filter_allows_for_the_recorded_commands_and_not_only_its_own(
+    tmp_path, recorded, passes
+):
+    """0.3 from the wall, the next 0.4 s at a speed of 0.9 leave no room. With None the recorded
+    commands end early, so any may be acting."""
+    late = WALL + "timing: {period: 0.05, latency: 0.4}\n"
+    verify(write(tmp_path, late.replace("gains: [2]", "gains: [1]"))).save("late.cert.json")
+    entries = [(t, "/state", numbers(0.7)) for t in ticks(2)]
+    entries += [(t, "/cmd_nominal", numbers(0.05)) for t in ticks(2)]
+    entries += [(t, "/cmd_safe", numbers(recorded or 0)) for t in ticks(2 if recorded else 0.1)]
+    params = write(tmp_path, "/**: {ros__parameters: {watch_model: false}}", "params.yaml")
+    options = "--params", params, "--solver", "builtin", "--csv", "run.csv"
+    assert (
+        cbf("replay", "late.cert.json", write_bag(tmp_path / "run", entries), *options).status == 0
+    )
+    with open("run.csv", newline="") as file:
+        *_, last = csv.DictReader(file)
+    assert float(last["u"]) == pytest.approx(0.05 * passes, abs=1e-6)

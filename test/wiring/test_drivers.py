@@ -19,8 +19,9 @@ def drive(name, *arguments, **options):
     return Drive(name, *arguments, shield=proved(path), **options)
 
 
-def runs(log):
-    return [status for status, _ in itertools.groupby(decision.status for _, decision in log)]
+def recoveries(log):
+    """An entry for each stretch in recovery, and for each between."""
+    return [*itertools.groupby(decision.status == "recovering" for _, decision in log)]
 
 
 def test_the_turtlebot_keeps_its_guarantee_under_jitter():
@@ -36,7 +37,7 @@ def test_noise_at_the_edge_leaves_the_status_steady_and_the_command_smooth(asked
     robot = drive("turtlebot3", [[-9, y, 9, y] for y in (-0.2805, 0.2805)])
     log = robot.run(10, asked)[10:]
     assert 0.15 < np.mean([decision.margin < 0 for _, decision in log]) < 0.9
-    assert len(runs(log)) <= 6 < len([*itertools.groupby(d.margin < 0 for _, d in log)]) / 2
+    assert len(recoveries(log)) <= 6 < len([*itertools.groupby(d.margin < 0 for _, d in log)]) / 2
     sent = np.array(robot.sent[10:])
     assert np.abs(np.diff(sent, axis=0)).sum(axis=0) == pytest.approx(0, abs=20 * asked[0])
 

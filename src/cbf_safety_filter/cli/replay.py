@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FROM:=TO",
         help="read one of the node's topics from another in the bag; may be repeated",
     )
+    add("--solver", help="osqp, daqp or builtin, in place of the parameter `solver`")
     add("--plot", type=Path, metavar="FILE", help="the picture (default: BAG's name.replay.png)")
     add("--csv", type=Path, metavar="FILE", help="also write every decision")
     add("--json", action="store_true", help="print the report as one JSON object")
@@ -47,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
     if args.csv and args.csv.resolve() == plot.resolve():
         raise BadInput("--csv and --plot name the same file")
     values = parameter_file.read(args.params) if args.params else {}
+    if args.solver:
+        values = {**values, "solver": args.solver}
     shield = SafetyFilter.load(args.certificate, **Settings(values).filter_options())
     playback = Playback(bag, shield, values, args.namespace, dict(args.remap))
     record = playback.run()

@@ -51,6 +51,7 @@ class Playback:
                 else:
                     self._readers[topic] = [tf]
         self._driving = self._driving_channel(settings)
+        supervisor.driven_by(self._driving.format.names)
         self._simulated = _CLOCK in bag.types and values.get("use_sim_time") is not False
         if self._simulated:
             self.notes.append(f"stamps are judged by the bag's `{_CLOCK}`")
@@ -91,6 +92,8 @@ class Playback:
         elif channel is self._driving:
             are_inputs = self._driving.format.names == [*self._supervisor.shield.model.inputs]
             watch.sending((are_inputs and self._driving.values) or None, now.ros)
+            if not channel.problem(now):
+                self._supervisor.flight.recorded(self._driving.values, now.ros)
 
     def _driving_channel(self, settings: Settings) -> NominalChannel:
         """The commands that the recorded robot got: a filter's, if it had one."""
@@ -118,6 +121,8 @@ class Playback:
 
     def _decide(self, record: Record, now: Now) -> None:
         supervisor = self._supervisor
+        if self._driving.problem(now):  # the bag does not say what drove the robot
+            supervisor.flight.doubt(now.ros)
         decision = supervisor.decide(now)
         if decision is None or (not record.times and decision.nominal is None):
             return  # topics do not all start at once, and waiting for them is no fault

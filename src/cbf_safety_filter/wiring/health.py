@@ -68,6 +68,8 @@ class Health:
             found.append((Level.WARN, latest.refusal))
         if latest.void:
             found.append((Level.WARN, f"the guarantee is void: {latest.void}"))
+        if slowness := self._supervisor.steps.warning:
+            found.append((Level.WARN, slowness))
         found += [(Level.WARN, c.warning) for c in self._supervisor.obstacles.channels if c.warning]
         if latest.nominal is not None and (dropped := self._supervisor.nominal.dropped):
             found.append((Level.WARN, f"dropped {', '.join(dropped)}: not mapped to an input"))
@@ -87,6 +89,7 @@ class Health:
             "share of commands changed": f"{sum(self._changed) / max(len(self._changed), 1):.3f}",
             "median step time (ms)": f"{seconds[len(seconds) // 2] * 1e3:.3f}",
             "longest step time (ms)": f"{seconds[-1] * 1e3:.3f}",
+            "slow step of the filter alone (ms)": f"{supervisor.steps.slow * 1e3:.3f}",
             "faults": str(self._faults),
             "last fault": self._last_fault,
         }

@@ -1,9 +1,10 @@
-"""What the robot is told, and why. Time is passed in, so nothing here waits or reads a clock."""
+"""What the robot is told, and why. Time is passed in, so no decision depends on a clock."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..core import format_1
 from ..core.errors import BadInput
 from ..runtime import Result, Route, SafetyFilter, Status
 from .channels import Channel, Now
+from .commands.flight import Flight
 from .commands.formats import CommandFormat, NominalChannel
 from .commands.output import Output
 from .commands.setpoints import Driven, Setpoints
@@ -23,6 +25,7 @@ from .sensors.state import State
 from .sensors.transforms import TransformChannel
 from .watches.motion import MotionWatch
 from .watches.start import StartWatch
+from .watches.steps import StepWatch
 from .watches.timing import TimingWatch
 from .watches.unseen import UnseenWatch
 
@@ -72,7 +75,8 @@ class _Problems(NamedTuple):
 class Supervisor:
     """Raises BadInput if the settings do not fit the certificate.
 
-    Unless it `drives` the robot, as in a replay, tell `motion.model` of the commands that do.
+    Unless it `drives` the robot, as in a replay, tell `motion.model` and `flight` of the commands
+    that do, after a call of `driven_by`.
     Set `bypassed` to say why commands may not reach the robot, or may not be the only ones.
     """
 
@@ -94,10 +98,12 @@ class Supervisor:
         self.channels: list[Channel] = [*state.channels, *obstacles.channels, self.nominal]
         uses_tf = obstacles.channels or any(channel.frame for channel in state.channels)
         self.transforms = [TransformChannel(state.transforms, s) for s in (True, False) if uses_tf]
+        self._settings = settings
+        self.flight = Flight(shield, settings, form.names, self._setpoints.speed_names)
         self._settling = Settling(shield, settings["recovery.settle_time"])
         self.motion = MotionWatch(shield, settings, state, obstacles, self._setpoints, drives)
         self._timing = TimingWatch(shield.loop, state.channels) if model.timing else None
-        self._start = StartWatch(shield)
+        self._start, self.steps = StartWatch(shield), StepWatch(shield.loop.latency)
         self._unseen = None
         if obstacles.channels and state.plane and not shield.body:
             self._unseen = UnseenWatch(model, self.motion.rates, obstacles, state.plane)
@@ -111,11 +117,16 @@ class Supervisor:
         self._whole = bool(model.timing) and not is_old  # a sample is all of the state at once
         self.restart()
 
+    def driven_by(self, names: Sequence[str]) -> None:
+        """For a robot that gets other commands than the node's: what those have for each input."""
+        self.flight = Flight(self.shield, self._settings, names, self._setpoints.speed_names)
+
     def restart(self, reason: str = "nothing has arrived") -> None:
         """On activation or after an error: no command from before it is acted on."""
         self.nominal.forget()
         self.state.forget()
         self._setpoints.forget()
+        self.flight.restart()
         self._interrupt()
         self.latest = Decision(self.stop, Status.FAULT, reason)
         self._counts: tuple[int, int] | None = None
@@ -131,6 +142,8 @@ class Supervisor:
             self._setpoints.halt(now.ros)
         before = self.state.sample
         new_state = self._take_state(no_state, no_nominal, now)
+        if self.bypassed or self.motion.strays(now):
+            self.flight.doubt(now.ros)
         problems = _Problems(no_state, self._blindness(now), no_nominal)
         counts = (_count(self.obstacles.channels), self.nominal.count)
         held, seen = self.latest, self._counts or (-1, -1)
@@ -162,6 +175,7 @@ class Supervisor:
         stop = Decision(self.stop, Status.FAULT)
         self._sending(stop, values := self._values(stop, now), now)
         self.motion.sending(self.stop, None, True, now)  # anything may drive the robot from here
+        self.flight.restart()
         return values
 
     def _take_state(self, no_state: str, no_nominal: str, now: Now) -> bool:
@@ -172,7 +186,7 @@ class Supervisor:
         self.motion.check_readings(now)
         if not state.take(now, self.shield.loop.latency if self._whole else math.inf):
             return False
-        self.shield.new_sample()
+        self.flight.new_sample()
         self._setpoints.fill_in(state.sample, min(state.times))
         if self.output.is_silent(now):
             self._setpoints.forget()
@@ -211,7 +225,8 @@ class Supervisor:
             reasons = filter(None, (decision.reason, f"{no_nominal}: filtering `stop_command`"))
             return decision._replace(reason="; ".join(reasons))
         except Exception as error:
-            self._forget_commands()
+            self.flight.doubt(now.ros)
+            self._overrule()
             return Decision(self.stop, Status.FAULT, f"the filter failed: {error!r}", x)
 
     def _asked_for(self, now: Now) -> Decision:
@@ -235,7 +250,7 @@ class Supervisor:
         """A robot that can stop does. Any other falls back on its manoeuvre, through the filter."""
         setpoints, x = self._setpoints, self.state.sample
         if self._stands or len(setpoints.speeds) == len(self.stop) or setpoints.unknown:
-            self._forget_commands()
+            self._overrule()
             return Decision(self.stop, Status.FAULT, reason, x, margin=self.motion.margin(x, True))
         setpoints.take_up(None, False, now.ros)
         decision = self._filtered(self._stopping(self._fallback(), now), now)
@@ -256,18 +271,27 @@ class Supervisor:
         return self._setpoints.stopping(u, self.motion.x, now.ros)
 
     def _filtered(self, wanted: Sequence[float], now: Now) -> Decision:
-        r, x = self._settling.step(wanted, self._step, now.steady), self.state.sample
+        r, x = self._settling.step(wanted, self._step, now), self.state.sample
         if r.status is Status.FAULT:
             return Decision(self.stop, r.status, r.reason, x, margin=r.margin)
         found = r.margin, r.piece, r.active, r.route, r.is_start
         return Decision(r.u.tolist(), r.status, r.reason, x, None, *found)
 
-    def _step(self, wanted: Sequence[float], recovering: bool) -> Result:
-        """The one call of the filter. Its state was measured at `min(self.state.times)`."""
-        if self._has_stepped:  # the last answer was not sent
-            self._forget_commands()
+    def _step(self, wanted: Sequence[float], recovering: bool, now: Now) -> Result:
+        """The one call of the filter."""
+        if self._has_stepped:  # the last answer was not sent, and its piece was never taken up
+            self.shield.reset()
+            self._overrule()
         self._has_stepped = True
-        return self.shield.step(self.motion.x, wanted, self._points, recovering=recovering)
+        flight, x, points = self.flight, self.motion.x, self._points
+        is_held_back = flight.is_new and self.latest.status is Status.FILTERED
+        time = flight.before_step(self.state, now.ros)
+        if time is not None and is_held_back and self.motion.leads_outwards(wanted, points):
+            flight.allow_for(wanted)
+        started = perf_counter()
+        result = self.shield.step(x, wanted, points, recovering=recovering, time=time)
+        self.steps.add(perf_counter() - started)
+        return result
 
     def _followed(self, decision: Decision, has_nominal: bool, now: Now) -> Decision:
         """Let the setpoints follow what the filter has passed. Anything else stops them."""
@@ -278,7 +302,7 @@ class Supervisor:
         self.output.note(has_nominal, is_stopped, now)
         if is_unfiltered or self.output.is_leaving:
             self._setpoints.halt(now.ros)
-            self._forget_commands()
+            self._overrule()
             return decision._replace(u=self.stop) if self.output.is_leaving else decision
         self._setpoints.follow(decision.u, self.motion.x, now.ros)
         return decision
@@ -297,8 +321,10 @@ class Supervisor:
         self.output.sent(decision.is_followed, now)
         self._start.sending(decision.u, now.ros)
         self.motion.sending(decision.u, values, bool(setpoints.sent) and setpoints.is_halted, now)
+        if self._drives:
+            self.flight.sending(decision.u, values, now.ros)
         if values is None:
-            self._forget_commands()
+            self._overrule()
         is_still = (self._stands or setpoints.speeds) and values is not None and self._drives
         if not (is_still and setpoints.is_stopped(decision.u, self.stop, now.ros)):
             for channel in self.obstacles.channels:
@@ -323,14 +349,14 @@ class Supervisor:
         sampled = min(self.state.times)
         return self._start.problem(x, self._points, decision.piece, sampled, new_state, now)
 
-    def _forget_commands(self) -> None:
+    def _overrule(self) -> None:
         """The robot gets something other than the filter's last answer."""
-        self.shield.reset()
+        self.flight.overrule()
         self._start.interrupt()
 
     def _interrupt(self) -> None:
-        """The loop is broken, so what the filter remembers of it no longer applies."""
-        self._forget_commands()
+        """The loop is broken, so the guarantee must begin anew."""
+        self._overrule()
         if self._timing:
             self._timing.restart()
         self._settling.restart()

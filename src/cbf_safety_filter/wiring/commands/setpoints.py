@@ -85,14 +85,16 @@ class Setpoints:
         for group in ("on_stop", "deadband"):
             known_names(settings.under(group), [*fields], group)
         inputs = {x: name for x, (name, _) in driven.items()}
-        self._speeds = speeds_among(model, inputs, fields, sent.names, settings.under("on_stop"))
+        self.speed_names = speeds_among(
+            model, inputs, fields, sent.names, settings.under("on_stop")
+        )
         self.sent: dict[int, Setpoint] = {}
         for j, x in ((j, x) for j, x in enumerate(sent.names) if x in driven):
             rate, place = abs(self._factors[x]) * self._most[j], model.states.index(x)
-            lead = rate * (self.age if x in self._speeds else max(self.age, _REACHING))
+            lead = rate * (self.age if x in self.speed_names else max(self.age, _REACHING))
             lead += 2 * settings.noise_of(x) + (settings[f"deadband.{x}"] or 0.0)
             limits = own_limits(model, x)
-            self.sent[j] = Setpoint(x, place, x in self._speeds, limits, rate, lead, self.age)
+            self.sent[j] = Setpoint(x, place, x in self.speed_names, limits, rate, lead, self.age)
             if x in own:
                 self.sent[j].go_on(-math.inf, 0.0)
         self._takes = [j for j, x in enumerate(self._asked) if x in driven]
@@ -147,7 +149,7 @@ class Setpoints:
     def stopping(self, stop: Sequence[float], x: Sequence[float], now: float) -> Sequence[float]:
         """The same, of no command: each speed that is sent or asked for goes to zero."""
         names = [self.sent[j].name if j in self.sent else n for j, n in enumerate(self._asked)]
-        targets = {j: 0.0 for j, name in enumerate(names) if name in self._speeds}
+        targets = {j: 0.0 for j, name in enumerate(names) if name in self.speed_names}
         return self._towards(targets, names, stop, x, now)
 
     def refuse(self, inputs: Collection[int]) -> None:
@@ -158,7 +160,7 @@ class Setpoints:
         """The state once the speeds are those that were last asked for."""
         found = list(x)
         for j, target in self._targets.items():
-            if self._asked[j] in self._speeds:
+            if self._asked[j] in self.speed_names:
                 found[self._states.index(self._asked[j])] = target
         return found
 

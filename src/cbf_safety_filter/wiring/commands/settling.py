@@ -12,11 +12,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...runtime import Result, SafetyFilter, Status
+from ..channels import Now
 
 _LONGEST = 8  # times the settling time
 _BACK = "the state has only just come back into the certified set"
 
-Step = Callable[[Sequence[float], bool], Result]
+Step = Callable[[Sequence[float], bool, Now], Result]
 """Filters a command at the present state, as if it were outside the certified set or not."""
 
 
@@ -30,11 +31,11 @@ class Settling:
         self._wait = self._seconds
         self._shares = self._asked = np.ones(len(self._rest))
 
-    def step(self, wanted: Sequence[float], step: Step, now: float) -> Result:
-        """Calls `step` once. `now` is on the steady clock."""
-        shield = self._shield
+    def step(self, wanted: Sequence[float], step: Step, instant: Now) -> Result:
+        """Calls `step` once."""
+        shield, now = self._shield, instant.steady
         if now >= self._until:
-            result = step(wanted, False)
+            result = step(wanted, False, instant)
             if result.status is not Status.RECOVERING or not self._seconds:
                 return result
             longest = _LONGEST * self._seconds
@@ -47,9 +48,9 @@ class Settling:
             regained = np.minimum(self._shares + (now - self._time) / self._seconds, 1.0)
             self._shares = np.where(asked * self._asked > 0, regained, 1.0)
             eased = np.where(self._shares < 1, self._rest + self._shares * asked, wanted)
-            result = step(eased.tolist(), True)
+            result = step(eased.tolist(), True, instant)
         else:
-            result, asked = step(wanted, False), self._asked
+            result, asked = step(wanted, False, instant), self._asked
         if result.status is Status.FAULT:
             return result
         with np.errstate(all="ignore"):

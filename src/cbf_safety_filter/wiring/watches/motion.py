@@ -141,8 +141,21 @@ class MotionWatch:
         is_misplaced = any(c.sampled.steady < self._jumped_at for c in self._obstacles.channels)
         return self._findings.blind(now) or self._jump * is_misplaced
 
+    def strays(self, now: Now) -> bool:
+        """Whether the robot has lately been seen to do what its commands do not explain."""
+        return bool(self._findings.void(now))
+
     def void(self, now: Now) -> str:
         return self._findings.void(now) or _UNPROVEN * self._reckoning.is_trying
+
+    def leads_outwards(self, u: Sequence[float], points: np.ndarray | None) -> bool:
+        """Whether u leaves less of a margin than the idle command does, a moment from now."""
+        shield = self._shield
+        pushed, left = (
+            shield.margin(self.x + self.rates.at(self.x, each) * shield.loop.latency / 4, points)
+            for each in (u, shield.idle)
+        )
+        return pushed < left
 
     def margin(self, x: Sequence[float] | np.ndarray, among_points: bool) -> float:
         points = self._obstacles.points()
