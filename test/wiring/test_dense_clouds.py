@@ -106,6 +106,17 @@ def test_the_robot_keeps_clear_of_every_point_of_the_cloud_and_comes_close():
     assert np.median(counts) < len(obstacles.points()) / 5 and max(counts) < len(points) / 15
 
 
+@pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.parametrize("width", [0.02, 5.0])
+def test_a_compact_part_and_a_wide_one_both_give_the_nearest_lattice_points(size, width):
+    points = np.tile(np.random.default_rng(0).uniform(-width, width, (300, size)), (3, 1))
+    lattice = Lattice(0.01, [0.0] * size)
+    lattice.add(points[:0])
+    lattice.add(points)
+    found = np.rint(lattice.nearest() / 0.01).tolist()
+    assert sorted(found) == np.unique(np.rint(points / 0.01), axis=0).tolist()
+
+
 def test_a_resolution_of_zero_keeps_the_cloud_whole():
     bench = Bench("turtlebot3", {**CAMERA, "scans.depth.resolution": 0})
     points = room(np.random.default_rng(0), 11_000)

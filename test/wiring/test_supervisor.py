@@ -7,6 +7,7 @@ from filtering import FIXTURES
 from plain_messages import Bench, Fields, header, numbers, odometry, scan, twist
 
 from cbf_safety_filter import SafetyFilter, verify
+from cbf_safety_filter.wiring import Now
 
 WALL = "states: [x]\ndynamics: {x: u}\nsafe: [x <= 1]\n"
 BARRIER = "barriers: [{b: 1 - x, gains: [2]}]\n"
@@ -154,3 +155,18 @@ def test_a_lost_scan_stops_the_robot_and_keeps_the_obstacles():
     assert decision.status == "recovering" and decision.u[0] <= 0
     for decision in (bench.send(after=0.6), bench.send("scan", scan(100.6, [math.nan]))):
         assert (decision.u, decision.status) == ([0, 0], "fault") and decision.margin < 0
+
+
+def test_what_is_published_early_is_what_the_decision_sends():
+    supervisor, published, sent = Bench("mobile_base").supervisor, [], []
+    state, nominal = supervisor.channels
+    for tick in range(200):
+        now = Now(tick * 0.005, tick * 0.005)
+        if tick % 4 == 0 and tick < 100:
+            state.receive(numbers(1.9, 0, 0), now)
+        if tick % 7 == 0:
+            nominal.receive(numbers(0.5, tick / 400), now)
+        decision = supervisor.decide(now, lambda *message: published.append(message))
+        if decision and decision.send:
+            sent.append((decision.values, decision.is_followed))
+    assert published == sent and {is_followed for _, is_followed in sent} == {True, False}

@@ -91,13 +91,10 @@ class Loop:
         if self._is_starting:
             self._is_starting = False
             self._drop_waiting_states(now)
-        decision = self.supervisor.decide(now)
+        decision = self.supervisor.decide(now, self._send)
         if decision is None:
             return
-        seconds = time.monotonic() - now.steady
-        if decision.send:
-            self._send(decision.values, decision.is_followed)
-        self.health.record(decision, seconds)
+        self.health.record(decision, time.monotonic() - now.steady)
         if self._status_output.get_subscription_count():
             numbers = status_numbers(decision, len(self.supervisor.state.x))
             self._status.data = array.array("d", numbers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import NamedTuple
 
@@ -28,6 +28,9 @@ from .watches.start import StartWatch
 from .watches.steps import StepWatch
 from .watches.timing import TimingWatch
 from .watches.unseen import UnseenWatch
+
+Publish = Callable[[Sequence[float], bool], None]
+"""Takes the values of a message, and whether the nominal command is followed."""
 
 
 class Decision(NamedTuple):
@@ -134,8 +137,12 @@ class Supervisor:
         self._broken = ""
         self.output.restart()
 
-    def decide(self, now: Now) -> Decision | None:
-        """Call after each message and on a timer. None if there is nothing new to say."""
+    def decide(self, now: Now, publish: Publish | None = None) -> Decision | None:
+        """Call after each message and on a timer. None if there is nothing new to say.
+
+        Where the decision says `send`, `publish` has been called as soon as the values were known:
+        the robot need not wait while the node works out whether the guarantee holds.
+        """
         no_state, no_nominal = _problem(self.state.channels, now), self.nominal.problem(now)
         if self._counts is None or (self.output.is_silent(now) and not no_nominal):
             self._start.take_over(self.stop, now.ros)
@@ -157,12 +164,16 @@ class Supervisor:
             self._counts, self._problems = counts, problems
             decision = self._followed(self._fresh(problems, new_state, now), not no_nominal, now)
         due, values = self.output.is_due(decision.u, now), self._values(decision, now)
+        answers = changed and (new_nominal or (new_state and self._timing is not None))
+        send = due or answers or decision.u != held.u or decision.status is not held.status
+        if send:
+            self.output.sent(decision.is_followed, now)
+            if publish and values is not None:
+                publish(values, decision.is_followed)
         is_whole = self._whole and self.state.sample != before
         void = self._void(decision, values is not None, new_state, is_whole, now)
         if not (changed or due or void != held.void):
             return None
-        answers = changed and (new_nominal or (new_state and self._timing is not None))
-        send = due or answers or decision.u != held.u or decision.status is not held.status
         if send:
             self._sending(decision, values, now)
         send = send and values is not None
@@ -173,6 +184,7 @@ class Supervisor:
         """For a stop outside the loop. None if there is nothing to send."""
         self._setpoints.halt(now.ros)
         stop = Decision(self.stop, Status.FAULT)
+        self.output.sent(False, now)
         self._sending(stop, values := self._values(stop, now), now)
         self.motion.sending(self.stop, None, True, now)  # anything may drive the robot from here
         self.flight.restart()
@@ -241,8 +253,11 @@ class Supervisor:
             stopping, moving = self._stopping(self._fallback(), now), self._unseen.inputs
             wanted = [(stopping if j in moving else nominal)[j] for j in range(len(nominal))]
             setpoints.refuse(moving)
-        decision = self._filtered(wanted, now)._replace(nominal=nominal, refusal=refusal)
-        if refusal and decision.status is Status.PASSED:
+        decision = self._filtered(wanted, now, nominal)
+        if not refusal:
+            return decision
+        decision = decision._replace(refusal=refusal)
+        if decision.status is Status.PASSED:
             return decision._replace(status=Status.FILTERED, reason=refusal)
         return decision
 
@@ -270,12 +285,14 @@ class Supervisor:
     def _stopping(self, u: Sequence[float], now: Now) -> Sequence[float]:
         return self._setpoints.stopping(u, self.motion.x, now.ros)
 
-    def _filtered(self, wanted: Sequence[float], now: Now) -> Decision:
+    def _filtered(
+        self, wanted: Sequence[float], now: Now, nominal: Sequence[float] | None = None
+    ) -> Decision:
         r, x = self._settling.step(wanted, self._step, now), self.state.sample
         if r.status is Status.FAULT:
-            return Decision(self.stop, r.status, r.reason, x, margin=r.margin)
+            return Decision(self.stop, r.status, r.reason, x, nominal, r.margin)
         found = r.margin, r.piece, r.active, r.route, r.is_start
-        return Decision(r.u.tolist(), r.status, r.reason, x, None, *found)
+        return Decision(r.u.tolist(), r.status, r.reason, x, nominal, *found)
 
     def _step(self, wanted: Sequence[float], recovering: bool, now: Now) -> Result:
         """The one call of the filter."""
@@ -318,7 +335,6 @@ class Supervisor:
 
     def _sending(self, decision: Decision, values: Sequence[float] | None, now: Now) -> None:
         setpoints = self._setpoints
-        self.output.sent(decision.is_followed, now)
         self._start.sending(decision.u, now.ros)
         self.motion.sending(decision.u, values, bool(setpoints.sent) and setpoints.is_halted, now)
         if self._drives:

@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-
-import numpy as np
+from operator import sub
 
 from ...runtime import Result, SafetyFilter, Status
 from ..channels import Now
@@ -23,13 +22,13 @@ Step = Callable[[Sequence[float], bool, Now], Result]
 
 class Settling:
     def __init__(self, shield: SafetyFilter, seconds: float) -> None:
-        self._shield, self._seconds, self._rest = shield, seconds, shield.idle
+        self._shield, self._seconds, self._rest = shield, seconds, shield.idle.tolist()
         self.restart()
 
     def restart(self) -> None:
         self._until = self._time = -math.inf
         self._wait = self._seconds
-        self._shares = self._asked = np.ones(len(self._rest))
+        self._shares = self._asked = [1.0] * len(self._rest)
 
     def step(self, wanted: Sequence[float], step: Step, instant: Now) -> Result:
         """Calls `step` once."""
@@ -42,20 +41,16 @@ class Settling:
             self._wait = (
                 min(2 * self._wait, longest) if now < self._until + longest else self._seconds
             )
-            self._shares, asked = np.ones(len(self._rest)), wanted - self._rest
+            self._shares, asked = [1.0] * len(self._rest), self._from_rest(wanted)
         elif shield.can_stand:
-            asked = wanted - self._rest
-            regained = np.minimum(self._shares + (now - self._time) / self._seconds, 1.0)
-            self._shares = np.where(asked * self._asked > 0, regained, 1.0)
-            eased = np.where(self._shares < 1, self._rest + self._shares * asked, wanted)
-            result = step(eased.tolist(), True, instant)
+            asked = self._from_rest(wanted)
+            result = step(self._eased(wanted, asked, now), True, instant)
         else:
             result, asked = step(wanted, False, instant), self._asked
         if result.status is Status.FAULT:
             return result
-        with np.errstate(all="ignore"):
-            kept = np.clip((result.u - self._rest) / asked, 0, 1)
-        self._shares = np.where(kept < self._shares - 1e-9, kept, self._shares)
+        given = zip(self._from_rest(result.u.tolist()), asked, self._shares, strict=True)
+        self._shares = [_kept(*each) for each in given]
         self._asked, self._time = asked, now
         if result.margin < 0 or (result.status is Status.RECOVERING and not shield.can_stand):
             self._until = now + self._wait
@@ -63,3 +58,22 @@ class Settling:
         return result._replace(
             status=Status.RECOVERING, reason=result.reason if now >= self._until else _BACK
         )
+
+    def _from_rest(self, u: Sequence[float]) -> list[float]:
+        return [*map(sub, u, self._rest)]
+
+    def _eased(self, wanted: Sequence[float], asked: Sequence[float], now: float) -> list[float]:
+        """Each input regains its share of what is asked, and all of it if that has turned round."""
+        regained, eased, shares = (now - self._time) / self._seconds, list(wanted), []
+        for j, share in enumerate(self._shares):
+            shares.append(min(share + regained, 1.0) if asked[j] * self._asked[j] > 0 else 1.0)
+            if shares[j] < 1:
+                eased[j] = self._rest[j] + shares[j] * asked[j]
+        self._shares = shares
+        return eased
+
+
+def _kept(given: float, asked: float, share: float) -> float:
+    """An input's share of what is asked, after the filter has given it so much."""
+    kept = max(given / asked, 0.0) if asked else share
+    return kept if kept < share - 1e-9 else share

@@ -46,10 +46,10 @@ def of_scan(scan: Any, mount: np.ndarray, no_return: str, own: Own, losing: floa
     )
     is_open = has_beam & ~(is_return & own(ends))
     tells = is_open & telling_beams(found, scan.range_min, no_return)
-    may_see = _widened(is_open, _GAP) & _widened(tells, _DARK)
+    may_see = widened(is_open, _GAP) & widened(tells, _DARK)
     if losing:
-        may_see &= ~_widened(is_open & is_return & (found < losing), _LOSING)
-    return Coverage(may_see, may_see & _widened(tells, _GAP))
+        may_see &= ~widened(is_open & is_return & (found < losing), _LOSING)
+    return Coverage(may_see, may_see & widened(tells, _GAP))
 
 
 class CloudCoverage:
@@ -71,10 +71,10 @@ class CloudCoverage:
         ahead = aside <= (self._width or _CAMERA) / 2 + 1e-3
         if self._width:
             return Coverage(ahead, ahead)
-        return Coverage(np.ones(360, bool), ahead | _widened(self._returns, _GAP))
+        return Coverage(np.ones(360, bool), ahead | widened(self._returns, _GAP))
 
 
-def _widened(marks: np.ndarray, degrees: int) -> np.ndarray:
+def widened(marks: np.ndarray, degrees: int) -> np.ndarray:
     """By half of that on each side."""
     half = degrees // 2
     around = np.concatenate([marks[-half:], marks, marks[:half]])

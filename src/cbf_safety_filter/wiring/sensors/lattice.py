@@ -29,6 +29,7 @@ from ...core.polynomial import Poly
 PLAY = 1 / 8  # of d
 _CELLS = 10  # R over the largest d
 _COARSE = 8
+_BOX = 30  # cells a point, up to which marking them in a box is quicker than sorting
 _BITS = 20  # of each coordinate in a key
 
 
@@ -83,10 +84,16 @@ class Lattice:
     def add(self, points: np.ndarray) -> None:
         self._count += len(points)
         cells = np.rint((points.T - self._corner[:, None]) / self._spacing)
-        if not (cells.min(initial=2) >= 2 and cells.max(initial=2) < 2**_BITS - 2):
+        if not len(points):
+            return
+        low, high = cells.min(axis=1), cells.max(axis=1)
+        if not (low.min() >= 2 and high.max() < 2**_BITS - 2):
             fits = ((cells >= 2) & (cells < 2**_BITS - 2)).all(axis=0)
             self._beyond.append(points[~fits])
             cells = cells[:, fits]
+        elif (high - low + 1).prod() <= _BOX * len(points):
+            self._parts.append(self._strides @ _distinct_in_a_box(cells, low, high))
+            return
         self._parts.append(_distinct(self._strides @ cells.astype(np.int64)))
 
     def nearest(self) -> np.ndarray | None:
@@ -112,6 +119,15 @@ class Lattice:
     def _points(self, keys: np.ndarray) -> np.ndarray:
         cells = keys[:, None] // self._strides % 2**_BITS
         return np.concatenate([self._corner + self._spacing * cells, *self._beyond])
+
+
+def _distinct_in_a_box(cells: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Each column of `cells` once. They are whole numbers from `low` to `high`."""
+    marks = np.zeros((high - low + 1).astype(int), bool)
+    strides = np.array(marks.strides, float)
+    marks.ravel()[(strides @ cells - strides @ low).astype(np.intp)] = True
+    found = np.unravel_index(np.flatnonzero(marks), marks.shape)
+    return np.asarray(found + low.astype(np.int64)[:, None])
 
 
 def _distinct(keys: np.ndarray) -> np.ndarray:

@@ -20,7 +20,8 @@ from ..parameters import NO_RETURN
 
 _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 
-_PART = 10_000  # points: a part of a cloud is read and thinned in about half a millisecond
+# Points of a cloud that are read in one go. More cost less in all, and keep a command waiting.
+_PART = 10_000
 
 Others = Callable[[np.ndarray], np.ndarray]
 """From points in the sensor's frame, to those that are not the robot's own, in any frame."""

@@ -33,8 +33,12 @@ class Rates:
 
     def at(self, x: Sequence[float] | np.ndarray, u: Sequence[float] | np.ndarray) -> np.ndarray:
         """With each disturbance in the middle of its range."""
-        parts = self.parts(x)
-        return np.asarray(np.add.reduceat(u @ parts[:-1] + parts[-1], self._starts) / self._counts)
+        lines = self.lines(x)
+        return np.asarray(u @ lines[:-1] + lines[-1])
+
+    def lines(self, x: Sequence[float] | np.ndarray) -> np.ndarray:
+        """The `parts` for the middle of the disturbances, with a column for each state."""
+        return np.asarray(np.add.reduceat(self.parts(x), self._starts, axis=1) / self._counts)
 
     def bounds(self, parts: np.ndarray, commands: np.ndarray) -> np.ndarray:
         """The greatest rate of each state, and of its negative, over a stack of `parts` and the

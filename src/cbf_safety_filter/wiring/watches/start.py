@@ -57,7 +57,7 @@ class StartWatch:
     ) -> str:
         """Call before a filtered command is sent. `sampled` is when x was measured."""
         known, self._points = self._points, points
-        seen = points is None or known is None or np.array_equal(points, known)
+        seen = points is known or points is None or known is None or np.array_equal(points, known)
         begun, self._piece = piece == self._piece, piece
         if not begun or not seen:
             waiting = self._waiting(sampled, is_new, now)
