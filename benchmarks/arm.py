@@ -20,6 +20,7 @@ import mujoco_arm
 import numpy as np
 import yaml
 from offline import cbf, row, table
+from scipy.spatial.transform import Rotation
 
 from cbf_safety_filter import SafetyFilter, examples
 
@@ -130,23 +131,37 @@ def cbfpy_step(shield):
     import jax.numpy as jnp
     from cbfpy import CBF, CBFConfig
 
-    model, t, n, arm = shield.model, shield.body.tables, len(shield.model.states), shield.model.arm
-    runs = [range(first, end) for first, end, _ in t.clusters]
-    i, j = np.array([(a, b) for k, o in t.pairs for a in runs[k] for b in runs[o]]).T
-    ball, obstacle = np.array([(a, o) for k, o in t.threats for a in runs[k]]).T
-    boxes, radii = t.obstacles[obstacle], t.balls[:, 3]
-    named = {name: runs[-1].stop + k for k, name in enumerate(shield.body.frame_names)}
+    model, n, arm = shield.model, len(shield.model.states), shield.model.arm
+    owners = np.array([k for k, part in enumerate(arm.parts) for _ in part.spheres])
+    balls = np.array([sphere for part in arm.parts for sphere in part.spheres], float)
+    own, radii = [np.flatnonzero(owners == k) for k in range(len(arm.parts))], balls[:, 3]
+    i, j = np.array([(a, b) for k, other in arm.apart for a in own[k] for b in own[other]]).T
+    threats = [(a, thing) for thing in arm.obstacles for k in thing.parts for a in own[k]]
+    ball, blur = np.array([a for a, _ in threats]), np.array([float(o.radius) for _, o in threats])
+    low = np.array([[-99 if end is None else end for end in o.low] for _, o in threats], float)
+    high = np.array([[99 if end is None else end for end in o.high] for _, o in threats], float)
+    names = [part.name for part in arm.parts]
     ceilings = [
-        (named[name], float(r.poly.constant))
+        (names.index(name.removesuffix(".z")), float(r.poly.constant))
         for r in model.safe
         for name in r.poly.variables & arm.frames.keys()
     ]
     lines = [r.poly for r in model.safe if r.poly.variables <= {*model.states}]
     slopes = np.array([[float(p.derivative(x).constant) for x in model.states] for p in lines])
-    levels, places = (
-        np.array([float(p.constant) for p in lines]),
-        np.c_[t.balls[:, :3], radii * 0 + 1],
-    )
+    levels = np.array([float(p.constant) for p in lines])
+
+    def placed(part, z):
+        origin, axis = np.eye(4), np.array(part.axis, float)
+        origin[:3, :3] = Rotation.from_euler("xyz", np.array(part.angles, float)).as_matrix()
+        origin[:3, 3] = np.array(part.position, float)
+        q = float(part.offset)
+        q += float(part.factor) * z[model.states.index(part.state)] if part.state else 0
+        twist, axis = np.zeros((4, 4)), axis / (np.linalg.norm(axis) or 1)
+        if part.slides:
+            twist[:3, 3] = axis
+            return origin @ (np.eye(4) + q * twist)
+        twist[:3, :3] = np.cross(np.eye(3), axis)
+        return origin @ (np.eye(4) + jnp.sin(q) * twist + (1 - jnp.cos(q)) * (twist @ twist))
 
     class Arm(CBFConfig):
         def f(self, z):
@@ -156,23 +171,24 @@ def cbfpy_step(shield):
             return jnp.eye(n)
 
         def h_1(self, z):
-            frames = [jnp.eye(4)]
-            for q, pieces, parent in zip(
-                t.of_state @ jnp.append(z, 1), t.pieces, t.parents, strict=True
-            ):
-                own = jnp.tensordot(jnp.array([1, jnp.sin(q), jnp.cos(q), q]), pieces, 1)
-                frames.append(frames[parent] @ jnp.vstack([own, np.eye(4)[3]]))
-            c = jnp.einsum("sij,sj->si", jnp.array(frames)[t.owners, :3], places)
+            frames = []
+            for part in arm.parts:
+                frame = placed(part, z)
+                frames.append(frame if part.parent is None else frames[part.parent] @ frame)
+            frames = jnp.array(frames)
+            c = jnp.einsum("sij,sj->si", frames[owners, :3, :3], balls[:, :3])
+            c += frames[owners, :3, 3]
             pairs = jnp.linalg.norm(c[i] - c[j], axis=1) - radii[i] - radii[j]
-            offsets = c[ball] - jnp.clip(c[ball], boxes[:, :3], boxes[:, 3:6])
-            fixed = jnp.sqrt((offsets**2).sum(axis=1) + 1e-18) - radii[ball] - boxes[:, 6]
-            tops = jnp.array([top - c[k, 2] for k, top in ceilings])
+            offsets = c[ball] - jnp.clip(c[ball], low, high)
+            fixed = jnp.sqrt((offsets**2).sum(axis=1) + 1e-18) - radii[ball] - blur
+            tops = jnp.array([top - frames[k, 2, 3] for k, top in ceilings])
             return jnp.concatenate([pairs, fixed, slopes @ z + levels, tops])
 
         def alpha(self, h):
-            return shield._engine.still.gain * h
+            return 0.8 * h / (shield.loop.age + 2 * shield.loop.latency)
 
-    peer = CBF.from_config(Arm(n=n, m=n, u_min=-t.most, u_max=t.most))
+    most = np.array([float(ends.high) for ends in model.inputs.values()])
+    peer = CBF.from_config(Arm(n=n, m=n, u_min=-most, u_max=most))
     return lambda x, nominal: np.asarray(peer.safety_filter(x, nominal))
 
 
@@ -196,6 +212,7 @@ def measured(name, problem, share, folder, options):
     cases, touches = hostile(shield, judge, options.steps)
     changed = np.mean([shield.step(*case).status != "passed" for case in cases])
     ours = microseconds(shield.step, cases)
+    builtin = microseconds(SafetyFilter.load(certificate, solver="builtin").step, cases)
     theirs = (
         microseconds(cbfpy_step(shield), cases[:: len(cases) // 20]) if options.cbfpy else [np.inf]
     )
@@ -204,7 +221,8 @@ def measured(name, problem, share, folder, options):
         and loading < 10
         and held >= 0.65
         and not wrong + touches
-        and ours[1] < 500
+        and builtin[1] < 250
+        and ours[1] < 1e6 * shield.loop.latency / 5
         and theirs[0] > 3 * ours[0],
         f"`{name}`",
         len(shield.body.spheres(cases[0][0])),
@@ -214,6 +232,7 @@ def measured(name, problem, share, folder, options):
         f"{changed:.0%}",
         touches,
         f"{ours[0]:.0f} / {ours[1]:.0f}",
+        f"{builtin[0]:.0f} / {builtin[1]:.0f}",
         f"{theirs[0]:.0f}",
     )
 
@@ -233,7 +252,7 @@ def main():
         "Steps changed",
         "Touches",
     )
-    table("Arm", "Spheres", *heads, "Step, median / 99% (µs)", "cbfpy, median (µs)")
+    table("Arm", "Spheres", *heads, "`osqp`, median / 99% (µs)", "`builtin`", "cbfpy, median (µs)")
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.certificates or Path(scratch)
         results = [measured(n, found[n], share, folder, options) for n in options.names or found]

@@ -27,11 +27,11 @@ def measured(name, text, nominal, folder):
     x, is_safe = np.array([float(model.contains[0][n]) for n in model.states]), True
     for _ in range(200):
         began, result = time.perf_counter(), shield.step(x, nominal)
-        times.append(1e3 * (time.perf_counter() - began))
+        times.append(1e6 * (time.perf_counter() - began))
         x = robot.advance(x, result.u, shield.loop.period, steps=1)
         is_safe &= robot.is_safe(x, np.empty((0, 0)))
     sizes = f"{memory:.0f} / {kept[1] / 1e6:.1f}", f"{certificate.stat().st_size / 1e3:.0f}"
-    step = "{:.2f} / {:.2f}".format(*np.percentile(times, [50, 99]))
+    step = "{:.0f} / {:.0f}".format(*np.percentile(times, [50, 99]))
     return row(is_safe, name, len(model.safe), f"{proving:.1f} / {loading:.2f}", *sizes, step)
 
 
@@ -40,7 +40,7 @@ def main():
         "Proof / loading (s)",
         "Proof / filter (MB)",
         "Certificate (kB)",
-        "Step, median / 99% (ms)",
+        "Step, median / 99% (µs)",
     )
     table("Robot", "Relations", *heads)
     cases = [(f"{n} robots", fleet(n), [0.15, 0.1] * n) for n in (10, 32)]

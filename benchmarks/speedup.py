@@ -32,6 +32,13 @@ class Run(NamedTuple):
         return float(re.search(rf"\[ *([\d.]+) s\] .*{words}", self.progress)[1])
 
 
+def check_out(commit, folder):
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit, "src", "config"])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "src"], check=True)
+
+
 def synthesize(tree, problem, certificate):
     command = [sys.executable, "-m", "cbf_safety_filter", "synthesize", problem, "-o", certificate]
     environment = os.environ | {"PYTHONPATH": str(tree / "src")}
@@ -80,7 +87,6 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="PROBLEM")
     args = parser.parse_args()
     targets = yaml.safe_load((PROBLEMS / "synthesize/expected.yaml").read_text())
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", args.commit, "src", "config"])
     table(
         "Problem",
         "Seconds, then / now",
@@ -92,9 +98,7 @@ def main():
     )
     with tempfile.TemporaryDirectory() as name:
         folder, times = Path(name), []
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "src"], check=True)
+        check_out(args.commit, folder)
         for problem in args.only or targets:
             if (path := folder / f"config/{problem}.yaml").exists():
                 times.append(compare(folder, path, targets[problem], folder))

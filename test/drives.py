@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from contextlib import suppress
 from functools import cache
 
@@ -96,3 +97,21 @@ def missed_legs(shield, name, drive, timed=False):
         if not robot.value(relation, robot.values(x)):
             missed.append((relation, x))
     return missed
+
+
+def closed_loop(shield, robot, start, nominal, seconds, points=None, *, held=None, timed=False):
+    """The slowest loop that is certified. Gives the state at each sample and each new command."""
+    period, latency = (robot.file["timing"][key] for key in ("period", "latency"))
+    u = np.zeros(len(robot.file["inputs"])) if held is None else held
+    states, results, on_the_way = [np.array(start, dtype=float)], [], deque()
+    shield.reset()
+    for k in range(int(seconds / period)):
+        now, x = k * period, states[-1]
+        shield.new_sample()
+        results.append(shield.step(x, nominal(x), points, time=now if timed else None))
+        on_the_way.append((now + latency, results[-1].u))
+        while on_the_way and on_the_way[0][0] <= (k + 1) * period:
+            states.append(robot.advance(states[-1], u, on_the_way[0][0] - now))
+            now, u = on_the_way.popleft()
+        states.append(robot.advance(states[-1], u, (k + 1) * period - now))
+    return np.array(states), results

@@ -1,6 +1,6 @@
 """`cbf show`: a certificate in words. It is checked first.
 
-Only the abilities and the sensing range need more than the standard library.
+Only the sections that come from running the filter need more than the standard library.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 from ..core import certificate_file
 from ..core.barrier import links
 from ..core.certificate import Certificate
+from ..core.errors import BadInput
 from ..core.format_1 import is_old
 from ..core.interval import Interval
 from ..core.model import Limits, Model, Relation
@@ -113,7 +114,31 @@ def _of_the_filter(certificate: Certificate) -> list[list[str]]:
     return [
         ["What the robot may do, as found in runs of the filter:", *(f"  {s}" for s in lines)],
         _sensing(shield) if _senses(certificate) else [],
+        _step_time(shield),
     ]
+
+
+def _step_time(shield: SafetyFilter) -> list[str]:
+    from ..runtime.loop import STEP_SHARE
+    from ..simulation.step_times import step_times
+
+    title = "Time of a step on this computer"
+    try:
+        median, slow, points = step_times(shield)
+    except (BadInput, ArithmeticError) as error:
+        return [f"{title}: not measured, as {error}."]
+    among = f", among {points} points" if points else ""
+    texts = [
+        f"{title}, under a hostile command{among}: {median * 1e6:.0f} µs, and "
+        f"{slow * 1e6:.0f} µs at the 99th percentile."
+    ]
+    if shield.model.timing and slow > STEP_SHARE * (latency := float(shield.model.timing.latency)):
+        texts.append(
+            f"Warning: that is more than a fifth of the proved latency, {latency * 1e6:.0f} µs, "
+            "which must also cover the sensors and the drive. State a longer `latency`, or use "
+            "the solver `builtin` or a faster computer."
+        )
+    return [line for text in texts for line in textwrap.wrap(text, 96, subsequent_indent="  ")]
 
 
 def _senses(certificate: Certificate) -> bool:

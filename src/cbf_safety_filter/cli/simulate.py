@@ -100,11 +100,7 @@ def _simulate(args: argparse.Namespace, shield: SafetyFilter) -> tuple[Run, np.n
     if (given := coordinates.points(args.points, model)) is not None:
         points = np.reshape(given, (-1, len(model.points)))
     elif model.points:
-        points = (
-            scenes.around_an_arm(shield, start, random)
-            if model.arm
-            else scenes.scattered_points(certificate, start, random)
-        )
+        points = scenes.points_about(shield, start, random)
     if args.command or args.nominal == "constant":
         command = coordinates.named_values(args.command, model.inputs, "--command")
         nominal = adversary.constant_nominal([command.get(name, 0.0) for name in model.inputs])

@@ -37,8 +37,8 @@ class Kernel:
         commands: np.ndarray | None,
         seconds: float,
         staying: bool,
-    ) -> tuple[int, int, bytearray, int] | None:
-        """`piece`, `barrier`, `late` and `in_envelope` of `cbf_start`."""
+    ) -> tuple[int, int, bytearray, int, int] | None:
+        """`piece`, `barrier`, `late`, `in_envelope` and `is_too_long` of `cbf_start`."""
     def relevant_points(self, x: Vector, points: np.ndarray, seconds: float) -> bytearray: ...
     def still_near(self, x: Vector) -> bool: ...
     def also_sent(self, command: Vector | None) -> None: ...

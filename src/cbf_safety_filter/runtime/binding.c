@@ -265,7 +265,8 @@ static PyObject *Kernel_test_start(Kernel *self, PyObject *args) {
         (late = PyByteArray_FromStringAndSize(NULL, (Py_ssize_t)start.scene.point_count))) {
         start.late = (unsigned char *)PyByteArray_AS_STRING(late);
         found = cbf_test_start(self->filter, &start)
-                    ? Py_BuildValue("iiOi", start.piece, start.barrier, late, start.in_envelope)
+                    ? Py_BuildValue("iiOii", start.piece, start.barrier, late, start.in_envelope,
+                                    start.is_too_long)
                     : Py_NewRef(Py_None);
     }
     for (int k = 0; k < 2; k++) PyBuffer_Release(&views[k]);

@@ -170,6 +170,10 @@ class SafetyFilter:
             return f"the start cannot be judged: {error}"
         if self.certificate.envelope and not start.in_envelope:
             return "a command that may be in force is outside the certified envelope"
+        if self.model.timing and commands is not None and len(commands) and not start.in_envelope:
+            return "a command that may be in force is outside the input limits"
+        if start.is_too_long:
+            return "an arm's start cannot be judged for longer than a period and a latency"
         if start.barrier >= 0:
             name = textwrap.shorten(self.barrier_name(start.piece, start.barrier), 60)
             return f"the state is too near the edge of the barrier `{name}` for a start"

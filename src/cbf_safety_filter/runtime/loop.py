@@ -12,6 +12,9 @@ from ..core.checker import claims_of
 from ..core.model import Model
 from .evaluation import to_float
 
+STEP_SHARE = 1 / 5
+"""Of the latency: what a step may take. The rest is left to the sensors and the drive."""
+
 
 @dataclass(frozen=True)
 class Loop:

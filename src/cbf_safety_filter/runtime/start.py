@@ -15,12 +15,14 @@ from .loading import Kernel
 
 class Start(NamedTuple):
     """`barrier` is one of `piece` that rules out the start whatever the points, or -1. `late` says
-    for each point whether it does, and `in_envelope` whether the commands are known to be."""
+    for each point whether it does, and `in_envelope` whether the commands are known to be, and
+    within the limits. The wait `is_too_long` if an arm's bounds do not last for it."""
 
     piece: int
     barrier: int
     late: np.ndarray
     in_envelope: bool
+    is_too_long: bool
 
     @staticmethod
     def tested(
@@ -34,8 +36,10 @@ class Start(NamedTuple):
         """If `staying`, in the piece in use; otherwise in each that a step may take."""
         if (found := kernel.test_start(x, points, commands, seconds, staying)) is None:
             raise Unusable("the state, a command or the wait is too large or not finite")
-        piece, barrier, late, in_envelope = found
-        return Start(piece, barrier, np.frombuffer(late, bool), bool(in_envelope))
+        piece, barrier, late, in_envelope, is_too_long = found
+        return Start(
+            piece, barrier, np.frombuffer(late, bool), bool(in_envelope), bool(is_too_long)
+        )
 
 
 def seen_late(points: Any, late: np.ndarray) -> str:

@@ -16,6 +16,15 @@ _DISTANCES = np.geomspace(1e-4, 1e5, 200)
 _SPREAD = 6.0  # of the scatter, in units of the room that the robot needs
 
 
+def points_about(
+    shield: SafetyFilter, start: Sequence[float], random: np.random.Generator
+) -> np.ndarray:
+    """Points at random, of the kind that suits the robot."""
+    if shield.body:
+        return around_an_arm(shield, start, random)
+    return scattered_points(shield.certificate, start, random)
+
+
 def scattered_points(
     certificate: Certificate, start: Sequence[float], random: np.random.Generator, count: int = 20
 ) -> np.ndarray:

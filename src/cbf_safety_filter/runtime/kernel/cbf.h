@@ -130,7 +130,8 @@ typedef struct {
     int staying;            /* judge the place in use, even if it does not hold the state */
     unsigned char *late;    /* gets, for each point, whether it rules out the start */
     int32_t piece, barrier; /* get one that rules it out whatever the points, or -1 */
-    int in_envelope;        /* gets whether the commands are known to be */
+    int in_envelope;        /* gets whether the commands are known to be, and within the limits */
+    int is_too_long;        /* gets whether the wait is longer than the bounds last */
 } cbf_start;
 
 /* Returns 0 if the arguments are unusable. */

@@ -40,8 +40,8 @@ static void normalise(cbf_filter *f, cbf_cut *cut, int32_t *columns, double *nor
  * cut takes the place of the shallowest one that this pass has made. */
 void cbf_add_cut(cbf_filter *f, cbf_range slopes, cbf_cut cut) {
     cbf_qp *const qp = &f->qp;
-    int32_t *const columns = qp->columns + qp->count * qp->width;
-    double *const normal = qp->normals + qp->count * qp->width;
+    int32_t *const columns = qp->columns + (size_t)qp->count * (size_t)qp->width;
+    double *const normal = qp->normals + (size_t)qp->count * (size_t)qp->width;
     f->search.groups[cut.group].fails = 1;
     if (f->search.groups[cut.group].stage == CBF_HELD) return;
     EACH(cbf_slope, slope, f->tables->slopes, slopes) {

@@ -109,6 +109,7 @@ struct cbf_filter {
 
     /* Of the call in progress. */
     cbf_scene scene;
+    int is_over_a_box;       /* whether the state is a box, so that no width is rounding alone */
     const cbf_piece *valued; /* whose `find_values` ran last */
     int knows_flight, is_repeated, is_recovering;
     int has_shared;

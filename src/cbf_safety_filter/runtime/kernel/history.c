@@ -54,13 +54,13 @@ static void recall(cbf_filter *f, double time) {
     }
 }
 
-/* The same state again is the same sample, unless it has another time. */
+/* The same state again is the same sample, unless both calls have times, and those differ. */
 void cbf_take_sample(cbf_filter *f, const cbf_request *request) {
     cbf_history *const h = &f->history;
     const int32_t states = f->header->states;
     f->knows_flight = request->has_time;
     const int is_repeated = h->has_state && cbf_equal(h->state, request->scene.state, states) &&
-                            (!request->has_time || request->time == h->time);
+                            (!request->has_time || isnan(h->time) || request->time == h->time);
     if (!request->has_time) {
         widen(f, h->flight, f->limits, 1);
         widen(f, h->past, f->limits, 1);

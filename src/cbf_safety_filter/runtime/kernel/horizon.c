@@ -4,8 +4,8 @@
  * rows. So it can be left out, and comes back before the robot can get out of the box. */
 #include "filter.h"
 
-#define CLEAR                                                                                      \
-    0.5 /* of how much a link varies in the box: it must stay that far above its reserve */
+/* Of how much a link varies in the box: it must stay that far above its reserve. */
+#define CLEAR 0.5
 
 static void reach_under_any_command(cbf_filter *f, double seconds) {
     cbf_set_span(f, f->leaves.span, f->limits);
@@ -55,9 +55,11 @@ void cbf_relevant_points(cbf_filter *f, const cbf_scene *scene, double seconds,
     if (f->nearest_point < scene->point_count) relevant[f->nearest_point] = 1;
     for (int32_t i = 0; i < states; i++) f->values[f->leaves.state + i] = f->near[i];
     f->valued = NULL;
+    f->is_over_a_box = 1;
     cbf_set_span(f, f->leaves.past, f->limits);
     for (int32_t number = 0; number < f->header->pieces; number++) {
         cbf_find_rows(f, &f->tables->pieces[number], NULL);
         cbf_each_link(f, &f->tables->pieces[number], &pass);
     }
+    f->is_over_a_box = 0;
 }

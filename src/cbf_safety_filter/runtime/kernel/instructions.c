@@ -3,7 +3,7 @@
 
 #define PI 3.14159265358979323846
 #define LIBRARY_ERROR (4 * ULP) /* of a sine or cosine from the C library */
-#define ROUNDED 0x1p-30         /* an interval that is narrower than this stands for one number */
+#define ROUNDED 0x1p-30         /* at one state, a narrower interval stands for one number */
 
 static cbf_interval reciprocal(cbf_interval a) {
     if (!(a.low > 0 || a.high < 0)) return exactly(NAN);
@@ -44,7 +44,8 @@ static cbf_interval if_known(double low, double high, cbf_interval a, cbf_interv
     return between(low + unknown, high + unknown);
 }
 
-static inline cbf_interval result_of(int32_t operation, cbf_interval a, cbf_interval b) {
+static inline cbf_interval result_of(const cbf_filter *f, int32_t operation, cbf_interval a,
+                                     cbf_interval b) {
     switch (operation) {
     case CBF_ADD: return add(a, b);
     case CBF_SUBTRACT: return subtract(a, b);
@@ -61,14 +62,14 @@ static inline cbf_interval result_of(int32_t operation, cbf_interval a, cbf_inte
     case CBF_EITHER: return if_known(smaller(a.low, b.low), larger(a.high, b.high), a, b);
     case CBF_BOTH: return between(larger(a.low, b.low), smaller(a.high, b.high));
     case CBF_STEP: return exactly((middle(a) >= 0) + doubt(a));
-    default: return a.high - a.low < ROUNDED ? exactly(middle(a)) : a;
+    default: return !f->is_over_a_box && a.high - a.low < ROUNDED ? exactly(middle(a)) : a;
     }
 }
 
 void cbf_run(cbf_filter *f, cbf_range program) {
     cbf_interval *const values = f->values;
     EACH(cbf_instruction, step, f->tables->instructions, program) {
-        values[step->result] = result_of(step->operation, values[step->a], values[step->b]);
+        values[step->result] = result_of(f, step->operation, values[step->a], values[step->b]);
     }
     f->work += program.count;
 }

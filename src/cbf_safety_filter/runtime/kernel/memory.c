@@ -88,7 +88,8 @@ cbf_filter *cbf_open(const cbf_tables *t, void *memory) {
     for (int32_t j = 0; j < f->inputs; j++)
         f->limits[j] = between(t->inputs[j].low, t->inputs[j].high);
     for (int32_t j = 0; j < unknowns_of(t); j++) f->unbounded[j] = unbounded;
-    for (int32_t k = 0; k < places_of(t); k++) f->places[k].rest = rests + k * t->header->slides;
+    for (int32_t k = 0; k < places_of(t); k++)
+        f->places[k].rest = rests + (size_t)k * (size_t)t->header->slides;
     cbf_reset(f);
     return f;
 }

@@ -72,6 +72,7 @@ static int may_take(cbf_filter *f, const cbf_place *place, const cbf_interval *f
     start_test test = {.by_levels = piece->entry == CBF_ENTRY_LEVELS, .barrier = -1};
     if (!is_strictly_in(place)) return 0; /* on its very boundary, its gradient may vanish */
     if (cbf_is_current(f, place) || piece->entry < CBF_ENTRY_LEVELS) return 1;
+    if (test.by_levels && earlier) return 0; /* a level covers the latency, and no later command */
     run_test(f, &test, place, flight, earlier, piece->latency);
     return !test.fails;
 }
@@ -105,12 +106,9 @@ static int take_commands(cbf_filter *f, cbf_start *start) {
 
 static void judge(cbf_filter *f, cbf_start *start, const cbf_place *place) {
     start_test test = {.share = f->header->start_share, .late = start->late, .barrier = -1};
-    const double age = f->tables->pieces[place->piece].age;
     /* A reserve counts what has happened since the start, so nothing earlier bears on it. */
     cbf_set_span(f, f->leaves.past, f->any_span);
     run_test(f, &test, place, f->any_span, NULL, start->seconds);
-    /* An arm's bounds are worked out beforehand, and last for T. */
-    if (f->header->gap_link >= 0 && age > 0 && start->seconds > age * (1 + 1e-9)) test.barrier = 0;
     if (start->barrier < 0 && test.barrier >= 0) {
         start->piece = place->piece;
         start->barrier = test.barrier;
@@ -123,7 +121,14 @@ int cbf_test_start(cbf_filter *f, cbf_start *start) {
     const cbf_history *const h = &f->history;
     if (!cbf_take_scene(f, &start->scene) || !take_commands(f, start)) return 0;
     if (!(start->seconds >= 0 && start->seconds < FARTHEST)) return 0;
-    for (size_t i = 0; i < start->scene.point_count; i++) start->late[i] = 0;
+    /* Reserves and an arm's bounds are worked out beforehand, for commands within the limits. An
+     * arm's also last for T only. */
+    const double age = f->tables->pieces->age;
+    start->is_too_long = f->header->gap_link >= 0 && age > 0 && start->seconds > age * (1 + 1e-9);
+    const int is_uncovered = age > 0 && start->command_count && !start->in_envelope;
+    for (size_t i = 0; i < start->scene.point_count; i++) {
+        start->late[i] = start->is_too_long || is_uncovered;
+    }
     start->piece = start->barrier = -1;
     if (start->staying && f->current.piece >= 0) {
         judge(f, start, &f->current);

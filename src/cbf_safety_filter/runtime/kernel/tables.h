@@ -35,7 +35,7 @@ enum cbf_operation {
     CBF_EITHER, /* all of a and of b, and what is between them */
     CBF_BOTH,   /* what is in a and in b, if both hold the same number; a may be unknown */
     CBF_STEP,   /* 1 if the middle of a is at least 0, and otherwise 0 */
-    CBF_NARROW, /* the middle of a if rounding alone has widened it, and otherwise a */
+    CBF_NARROW, /* the middle of a if it is tiny and the state is no box; otherwise a */
     CBF_OPERATIONS
 };
 
