@@ -55,13 +55,22 @@ sysconfig = $$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_$(1))')
 strictly = -std=c99 -Wall -Wextra -Wshadow -Wconversion -Werror -ffp-contract=off \
 	-isystem $(call sysconfig,path("include")) $(filter %.c,$(C_FILES))
 
+SANITIZED := build/sanitized
+SANITIZED_TESTS ?= test/runtime
+# With Python's own allocator, an access past a small object would go unseen. The sanitizer must be
+# loaded first, and needs libstdc++ to follow the exceptions of other extensions.
+sanitizing = PYTHONPATH=$(abspath $(SANITIZED))/src PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)"
+
 test-sanitized: setup
-	rm -rf build/sanitized && mkdir -p build/sanitized && cp -R src config package.xml build/sanitized
-	$(CC) $(strictly) -O1 -g -fPIC -shared -fsanitize=address,undefined -fno-sanitize-recover=all \
-		-o build/sanitized/$(RUNTIME)/_kernel$(call sysconfig,config_var("EXT_SUFFIX"))
-	PYTHONPATH=build/sanitized/src ASAN_OPTIONS=detect_leaks=0 \
-	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)" \
-	$(call run_pytest,not long) test/runtime
+	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED) && cp -R src config package.xml $(SANITIZED)
+	touch $(SANITIZED)/COLCON_IGNORE
+	$(CC) $(strictly) -O1 -g -fPIC -shared -fsanitize=address,undefined,float-cast-overflow \
+		-fno-sanitize-recover=all \
+		-o $(SANITIZED)/$(RUNTIME)/_kernel$(call sysconfig,config_var("EXT_SUFFIX"))
+	$(sanitizing) $(BIN)/python -c 'from cbf_safety_filter.runtime import _kernel as k; print(k.__file__)' \
+		| grep -F $(SANITIZED)/
+	$(sanitizing) $(call run_pytest,not long) --capture=sys $(SANITIZED_TESTS)
 
 lint: setup
 	$(compiler) $(strictly) -O2 -fPIC -shared -o /dev/null

@@ -7,6 +7,11 @@
   <maintainer email="maintainers@example.org">The cbf_safety_filter maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- The filter's kernel is a C extension. -->
+  <build_depend>gcc</build_depend>
+  <build_depend>python3-dev</build_depend>
+  <build_depend>python3-setuptools</build_depend>
+
   <!-- rosdep has no key for OSQP: install it with pip, as docs/tutorial.md shows. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

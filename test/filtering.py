@@ -51,6 +51,12 @@ def proved(problem, **options):
         return SafetyFilter(certificate(problem), **options)
 
 
+def unchecked(path, **options):
+    """Without the checker's seconds, for a certificate that other tests check."""
+    with mock.patch("cbf_safety_filter.runtime.filter.check"):
+        return SafetyFilter(certificate(path), **options)
+
+
 def shipped(name, **options):
     return proved(next(CONFIG.rglob(f"{name}.cert.json")), **options)
 

@@ -332,9 +332,9 @@ static void *copy_table(PyObject *given, const char *name, size_t size, int32_t 
     PyObject *const pair = PyDict_GetItemString(given, name);
     Py_ssize_t stated, length;
     const char *bytes;
-    if (PyErr_Occurred() || (pair && !PyArg_ParseTuple(pair, "ny#", &stated, &bytes, &length))) {
-        return NULL;
-    }
+    if (PyErr_Occurred()) return NULL;
+    if (pair && !PyTuple_Check(pair)) return PyErr_Format(PyExc_TypeError, "see _kernel.pyi");
+    if (pair && !PyArg_ParseTuple(pair, "ny#", &stated, &bytes, &length)) return NULL;
     if (!pair || (size_t)stated != size || length % stated || length / stated > INT32_MAX) {
         return PyErr_Format(PyExc_ValueError, "the table `%s` does not fit the kernel", name);
     }
