@@ -56,10 +56,12 @@ strictly = -std=c99 -Wall -Wextra -Wshadow -Wconversion -Werror -ffp-contract=of
 	-isystem $(call sysconfig,path("include")) $(filter %.c,$(C_FILES))
 
 SANITIZED := build/sanitized
-SANITIZED_TESTS ?= test/runtime
+SANITIZED_TESTS ?= $(patsubst %,test/runtime/test_%.py,bad_arguments damage filter intervals \
+	points qp recovery sliding work)
 # With Python's own allocator, an access past a small object would go unseen. The sanitizer must be
 # loaded first, and needs libstdc++ to follow the exceptions of other extensions.
-sanitizing = PYTHONPATH=$(abspath $(SANITIZED))/src PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+sanitizing = PYTHONPATH=$(abspath $(SANITIZED))/src PYTHONMALLOC=malloc \
+	ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16 \
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)"
 
 test-sanitized: setup

@@ -1,4 +1,7 @@
-"""Certificates for the tests of the filter, and answers that owe nothing to `runtime`."""
+"""Certificates for the tests of the filter, and answers that owe nothing to `runtime`.
+
+The offline tools are imported only where they are used, as the node's tests also run without them.
+"""
 
 import tempfile
 from fractions import Fraction
@@ -6,12 +9,10 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
-import clarabel
 import numpy as np
-from problem_files import write
 from scipy import sparse
 
-from cbf_safety_filter import SafetyFilter, verify
+from cbf_safety_filter import SafetyFilter
 from cbf_safety_filter.core import barrier, certificate_file
 from cbf_safety_filter.core.checker import check, claims_of
 
@@ -33,6 +34,10 @@ def certificate(problem):
     """From the text of a problem file, or its path, or the path of a certificate."""
     if str(problem).endswith(".cert.json"):
         return certificate_file.read(problem)
+    from problem_files import write
+
+    from cbf_safety_filter import verify
+
     with tempfile.TemporaryDirectory() as folder:
         path = write(Path(folder), problem) if isinstance(problem, str) else problem
         outcome = verify(path, timeout=90)
@@ -101,6 +106,8 @@ def exact_rows(model, piece, x, points=()):
 
 def optimum(a, b, low, high, nominal, weights=1.0):
     """The QP by an interior-point solver."""
+    import clarabel
+
     m = len(nominal)
     a, b = np.vstack([a, np.eye(m), -np.eye(m)]), np.concatenate([b, -low, high])
     a, slack = a / np.sqrt(weights), b + a @ nominal  # in z = sqrt(weights)*(u - nominal)
