@@ -68,7 +68,7 @@ def outside_the_certified_set_it_recovers(probe, node):
 
 @scenario(set_up("mobile_base", watch_model=False))  # the base does not move
 def an_absurd_command_is_filtered_like_any_other(probe, node):
-    """Beside a command of 1e200, floats could lose the rows. At the fence they allow v <= 2 * 0.05."""
+    """Beside a command of 1e200, floats may lose the rows. At the fence they ask v <= 2 * 0.05."""
     base = Base(probe)
     probe.feed("odom", Odometry, lambda: odometry(probe.stamp(), x=1.95))
     probe.feed("cmd_vel_nominal", Twist, twist(1e200, 0.25))

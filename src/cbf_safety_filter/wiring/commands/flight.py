@@ -71,7 +71,7 @@ class Flight:
         self._followed = []
         for j, x in ((j, x) for j, x in enumerate(names) if x in driven):
             factor, place = driven[x][1], model.states.index(x)
-            top_rate = abs(factor) * max(-inputs.low[j], inputs.high[j])
+            top_rate = abs(factor) * max(-inputs.low[j], inputs.high[j]) or math.inf  # if locked
             noise = settings.noise_of(x)
             self._followed.append(_Followed(j, place, factor, top_rate, noise, x in speeds))
         self._half_step = 0.5 / settings["output.setpoint_rate"]
@@ -139,8 +139,10 @@ class Flight:
             self._compare(state.sample, now)
             sampled, self._time = min(*state.times, now), self._label_for(max(state.times))
             since = max(min(sampled - self._reach, self._told_at), sampled - self._memory)
+            if since <= self._doubted_at or now - sampled > self._memory:
+                self._time = None
             self._tell(since, now)
-        elif self._is_behind and self._time is not None:
+        elif self._is_behind:
             self._tell(self._told_at, now)
         self.is_new = self._is_behind = False
         return self._time
@@ -158,10 +160,8 @@ class Flight:
 
     def _tell(self, since: float, now: float) -> None:
         self._told_at = now
-        if self._doubted_at >= since or math.isnan((sent := self._sent.between(since, now)).sum()):
+        if self._time is None or math.isnan((sent := self._sent.between(since, now)).sum()):
             self._time = None
-            if not self.is_new:
-                self._shield.also_sent()
             return
         for command in self._extremes(sent, since):
             self._shield.also_sent(command)

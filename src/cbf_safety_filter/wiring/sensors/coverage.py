@@ -60,8 +60,8 @@ class CloudCoverage:
         self._width, self._returns = width, np.zeros(360, bool)
 
     def note(self, points: np.ndarray, mount: np.ndarray, count: int) -> None:
-        """Some of a cloud's `count` points, in the robot's frame."""
-        rays = points[:: math.ceil(count / _SAMPLES) or 1] - mount[:3, 3]
+        """Some of a cloud's `count` points, in its own frame."""
+        rays = points[:: math.ceil(count / _SAMPLES) or 1] @ mount[:2, :3].T
         self._returns[np.degrees(np.arctan2(rays[:, 1], rays[:, 0])).round().astype(int)] = True
 
     def at(self, mount: np.ndarray) -> Coverage:

@@ -83,9 +83,10 @@ class Lattice:
 
     def add(self, points: np.ndarray) -> None:
         self._count += len(points)
-        cells = np.rint((points.T - self._corner[:, None]) / self._spacing)
         if not len(points):
             return
+        cells = points.T - self._corner[:, None]
+        np.rint(np.divide(cells, self._spacing, out=cells), out=cells)
         low, high = cells.min(axis=1), cells.max(axis=1)
         if not (low.min() >= 2 and high.max() < 2**_BITS - 2):
             fits = ((cells >= 2) & (cells < 2**_BITS - 2)).all(axis=0)

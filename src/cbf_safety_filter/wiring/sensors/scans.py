@@ -24,7 +24,7 @@ _FLOATS = {7: "f4", 8: "f8"}  # PointField.FLOAT32 and FLOAT64
 _PART = 10_000
 
 Others = Callable[[np.ndarray], np.ndarray]
-"""From points in the sensor's frame, to those that are not the robot's own, in any frame."""
+"""From points in the sensor's frame, to those that are not the robot's own."""
 Own = Callable[[np.ndarray], np.ndarray]
 """Which of some points in the sensor's frame are the robot's own."""
 

@@ -120,7 +120,7 @@ class ScanChannel(Channel):
         with self.repeats.reading(message):
             if not self.repeats.is_old(placement @ mount, returns):
                 parts = read(message, self._no_return, self._of_others(message, mount, own))
-                parts = (self._placed(part, placement) for part in parts)
+                parts = (self._placed(part, mount, placement) for part in parts)
                 self._is_dense |= self.is_slow(message)  # for good, lest obstacles grow and shrink
                 self.points, whole = yield from self._gathered(parts, placement)
                 early = _Early(frame, time, placement, mount, self.points, whole, lags)
@@ -180,18 +180,17 @@ class ScanChannel(Channel):
 
     def _of_others(self, message: Any, mount: np.ndarray, own: Own) -> Others:
         def others(points: np.ndarray) -> np.ndarray:
-            points = transformed(_only(~own(points), points), mount)
+            points = _only(~own(points), points)
             if self.is_large and self._view:
                 self._directions.note(points, mount, message.height * message.width)
             return points
 
         return others
 
-    def _placed(self, points: np.ndarray, placement: np.ndarray) -> np.ndarray:
-        heights = points[:, 2]
-        return transformed(
-            _only((heights >= self._low) & (heights <= self._high), points), placement
-        )
+    def _placed(self, points: np.ndarray, mount: np.ndarray, placement: np.ndarray) -> np.ndarray:
+        heights = mount[2, :3] @ points.T + mount[2, 3]
+        wanted = (heights >= self._low) & (heights <= self._high)
+        return transformed(_only(wanted, points), placement @ mount)
 
     def _gathered(self, parts: Iterable[np.ndarray], placement: np.ndarray) -> _Reading:
         """An arm's margin is widened by how far a point is moved. For others, see `lattice`."""

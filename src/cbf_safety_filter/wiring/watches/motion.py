@@ -25,6 +25,7 @@ _LATENCY = 0.05  # seconds, for a certificate without `timing`
 # Seconds for which a position outside the certified set must stand before it is sent. More outlasts
 # a driver that starts with zeros, and keeps an arm waiting that really is there.
 _OUTSIDE = 2.0
+_MOMENT = 0.25  # of the latency; more could leap past a near point, and less be lost in rounding
 _UNPROVEN = "the robot's readings have yet to show that it follows its commands again"
 _OWED = (
     "the robot does not follow its commands, and would be at a limit if only its readings are "
@@ -151,11 +152,9 @@ class MotionWatch:
     def leads_outwards(self, u: Sequence[float], points: np.ndarray | None) -> bool:
         """Whether u leaves less of a margin than the idle command does, a moment from now."""
         shield = self._shield
-        pushed, left = (
-            shield.margin(self.x + self.rates.at(self.x, each) * shield.loop.latency / 4, points)
-            for each in (u, shield.idle)
-        )
-        return pushed < left
+        ways = self.rates.lines(self.x) * (_MOMENT * shield.loop.latency)
+        pushed, left = np.array([u, shield.idle]) @ ways[:-1] + (ways[-1] + self.x)
+        return shield.margin(pushed, points) < shield.margin(left, points)
 
     def margin(self, x: Sequence[float] | np.ndarray, among_points: bool) -> float:
         points = self._obstacles.points()
