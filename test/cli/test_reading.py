@@ -103,6 +103,16 @@ def test_what_changes_no_claim_is_the_same_problem(tmp_path, old, new, remark):
     assert (ran.status, "other barriers" in ran.out) == (0, remark)
 
 
+def test_show_warns_of_a_latency_that_no_step_fits_in():
+    hasty, slow = (
+        " ".join(cbf("show", PROBLEMS / f"lapses/{name}.cert.json").out.split())
+        for name in ("hasty", "slow_base")
+    )
+    warning = "more than a fifth of the proved latency"
+    assert warning in hasty and warning not in slow
+    assert "under a hostile command, among 20 points" in slow
+
+
 def test_show_tells_the_model_the_barriers_and_the_guarantee():
     shown = cbf("show", CERTIFICATE).out + cbf("show", FOLDER / "sampled.cert.json").out
     expected = [

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections import deque
 
-_SHARE = 1 / 5  # of the latency
+from ...runtime.loop import STEP_SHARE
+
 # A longer window, or a lower percentile, overlooks more preemptions, and finds slow steps later.
 _WINDOW, _FEWEST, _PERCENT = 400, 60, 95
 
@@ -28,7 +29,7 @@ class StepWatch:
 
     @property
     def warning(self) -> str:
-        slow, limit = self.slow, _SHARE * self._latency
+        slow, limit = self.slow, STEP_SHARE * self._latency
         if not slow > limit > 0:
             return ""
         return (
