@@ -148,8 +148,8 @@ TABLE = (
               "Seconds past the certified latency by which the drive, or its readings, may lag "
               "before the node stops it."),
     Parameter("deadband.STATE", POSITIVE, None,
-              "The setpoint that the drive needs in order to start. The ramp may go that much "
-              "further ahead of it."),
+              "The setpoint, or the input, that the drive needs in order to start. It is not "
+              "stopped for ignoring less, and a ramp may go that much further ahead of it."),
     Parameter("on_stop.STATE", one_of("zero", "hold"), None,
               "What a setpoint becomes in a stop. Unset: zero for a speed, and hold for a "
               "position."),

@@ -196,6 +196,7 @@ class Supervisor:
         if self._problems.state and not no_state:
             state.forget()
         self.motion.check_readings(now)
+        self.motion.drive.note_outage(bool(no_state), now.steady)
         if not state.take(now, self.shield.loop.latency if self._whole else math.inf):
             return False
         self.flight.new_sample()
@@ -230,7 +231,7 @@ class Supervisor:
                 decision = self._asked_for(now)
                 if decision.status is not Status.FAULT:
                     is_forbidden = self.motion.forbids(decision.u, now)
-                    return self._blind(self.motion.blind(now), now) if is_forbidden else decision
+                    return self._in_part(decision, now) if is_forbidden else decision
                 no_nominal = f"{self.nominal} cannot be filtered"
             self._setpoints.take_up(None, False, now.ros)
             decision = self._filtered(self._stopping(self.stop, now), now)
@@ -261,10 +262,32 @@ class Supervisor:
             return decision._replace(status=Status.FILTERED, reason=refusal)
         return decision
 
+    def _in_part(self, forbidden: Decision, now: Now) -> Decision:
+        """The command with one input stopped, such as the turn alone, if that is not forbidden.
+
+        Otherwise a robot at a limit could never show that its readings work.
+        """
+        motion, asked, stopping = self.motion, forbidden.nominal, self._stopping(self.stop, now)
+        for j in range(len(stopping)) if asked and not forbidden.refusal else ():
+            wanted = [stopping[k] if k == j else value for k, value in enumerate(asked or ())]
+            if wanted in (asked, stopping) or motion.forbids(wanted, now):
+                continue
+            decision = self._filtered(wanted, now)._replace(nominal=asked)
+            if decision.status is Status.FAULT or motion.forbids(decision.u, now):
+                break
+            self._setpoints.refuse([j])
+            decision = decision._replace(refusal=motion.forbid(False, now))
+            if decision.status is Status.PASSED:
+                return decision._replace(status=Status.FILTERED, reason=decision.refusal)
+            return decision
+        return self._blind(motion.forbid(True, now), now)
+
     def _blind(self, reason: str, now: Now) -> Decision:
         """A robot that can stop does. Any other falls back on its manoeuvre, through the filter."""
         setpoints, x = self._setpoints, self.state.sample
-        if self._stands or len(setpoints.speeds) == len(self.stop) or setpoints.unknown:
+        stops = self._stands or len(setpoints.speeds) == len(self.stop) or setpoints.unknown
+        has_state, self._points = self.motion.fall_back(self._points, now)
+        if stops or not has_state:
             self._overrule()
             return Decision(self.stop, Status.FAULT, reason, x, margin=self.motion.margin(x, True))
         setpoints.take_up(None, False, now.ros)

@@ -21,7 +21,7 @@ from ...runtime.inputs import Inputs
 from ..messages import known_names
 from ..parameters import Settings
 from .ramp import Setpoint
-from .stopping import own_limits, rests_without, speeds_among
+from .stopping import followers, own_limits, rests_without, speeds_among
 
 if TYPE_CHECKING:
     from .formats import CommandFormat
@@ -82,8 +82,14 @@ class Setpoints:
         self._half_step = 0.5 / settings["output.setpoint_rate"]
         self._most = [max(-a, b) for a, b in zip(self._inputs.low, self._inputs.high, strict=True)]
         fields = {x: path for x, path in (asked.fields | sent.fields).items() if x in driven}
-        for group in ("on_stop", "deadband"):
-            known_names(settings.under(group), [*fields], group)
+        known_names(settings.under("on_stop"), [*fields], "on_stop")
+        known_names(
+            settings.under("deadband"), [*dict.fromkeys([*fields, *sent.names])], "deadband"
+        )
+        self.deadbands: dict[str, float] = {
+            name: settings[f"deadband.{name}"] or 0.0 for name in (*fields, *model.inputs)
+        }
+        self._followers: dict[int, tuple[int, float]] = {}
         inputs = {x: name for x, (name, _) in driven.items()}
         self.speed_names = speeds_among(
             model, inputs, fields, sent.names, settings.under("on_stop")
@@ -92,17 +98,38 @@ class Setpoints:
         for j, x in ((j, x) for j, x in enumerate(sent.names) if x in driven):
             rate, place = abs(self._factors[x]) * self._most[j], model.states.index(x)
             lead = rate * (self.age if x in self.speed_names else max(self.age, _REACHING))
-            lead += 2 * settings.noise_of(x) + (settings[f"deadband.{x}"] or 0.0)
+            lead += 2 * settings.noise_of(x) + self.deadbands[x]
             limits = own_limits(model, x)
             self.sent[j] = Setpoint(x, place, x in self.speed_names, limits, rate, lead, self.age)
             if x in own:
-                self.sent[j].go_on(-math.inf, 0.0)
+                self._find_a_start(model, j)
         self._takes = [j for j, x in enumerate(self._asked) if x in driven]
         self.speeds = {j: point for j, point in self.sent.items() if point.is_speed}
         self._can_rest = rests_without(model, [point.name for point in self.speeds.values()])
         self._targets: dict[int, float] = {}  # the nominal command's values, as far as followed
         self._before_halt: dict[int, float] = {}
         self.is_halted = True
+
+    def _find_a_start(self, model: Model, j: int) -> None:
+        """A setpoint that no source gives starts at the state that follows it, or else at zero."""
+        point = self.sent[j]
+        read = [
+            (y, ratio) for y, ratio in followers(model, point.name).items() if y not in self.own
+        ]
+        if read and not point.is_speed:
+            self._followers[j] = model.states.index(read[0][0]), read[0][1]
+        elif point.limits[0] <= 0 <= point.limits[1]:
+            point.go_on(-math.inf, 0.0)
+        else:
+            raise BadInput(
+                f"no source gives the setpoint `{point.name}`, so it would start at 0, which is "
+                f"outside its limits: set `sources.NAME.fields.{point.name}`"
+            )
+
+    def start_own(self, x: Sequence[float], now: float) -> None:
+        """Call with steady readings, once `fill_in` has completed them."""
+        for point in (self.sent[j] for j in self._followers if not self.sent[j].is_known):
+            point.go_on(now, x[point.place])
 
     @property
     def unknown(self) -> str:
@@ -118,8 +145,11 @@ class Setpoints:
 
     def fill_in(self, x: list[float], sampled: float) -> None:
         """The states that are known only as setpoints."""
-        for point in self.sent.values():
-            if point.name in self.own:
+        for j, point in self.sent.items():
+            if j in self._followers and not point.is_known:
+                (place, ratio), (low, high) = self._followers[j], point.limits
+                x[point.place] = min(max(x[place] * ratio, low), high)
+            elif point.name in self.own:
                 x[point.place] = point.at(sampled)
 
     def take_up(self, values: Sequence[float] | None, is_confirmed: bool, now: float) -> None:

@@ -17,6 +17,11 @@ _EFFORT_FIELD = re.compile(r"efforts?|force|torque|accel.*")
 # Names decide nothing that is sent. They only say whether the owner must be asked.
 _SPEED_NAME = re.compile(r"[vw](_?[xyz\d])?|omega.*|.*(speed|vel|rate|rpm).*", re.IGNORECASE)
 _PUSH_NAME = re.compile(r"[af](_?[xyz\d])?|alpha|tau|.*(acc|force|torque|thrust).*", re.IGNORECASE)
+_PLACE_NAME = re.compile(
+    r"q_?\d*|(theta|phi|psi|delta|yaw|pitch|roll|pan|tilt|lift)(_.*|\d*)"
+    r"|.*(angle|pos|height|joint|steer|target|goal|setpoint).*",
+    re.IGNORECASE,
+)
 
 
 def stop_command(model: Model, given: Sequence[float] | None) -> list[float]:
@@ -64,13 +69,14 @@ def speeds_among(
     `driven` has the input for each state that can be one, and `given` is `on_stop`.
     """
     found = set()
-    for x, path in fields.items():
+    for x in fields:
+        is_speed: bool | None
         if x in given:
             is_speed = given[x] == "zero"
         else:
-            is_speed = _moves_others(model, x, driven, fields) or _says(_SPEED_FIELD, path)
+            is_speed = _is_speed(model, x, driven, fields)
             if x in sent:
-                _require_a_known_stop(model, x, driven[x], path, is_speed)
+                _require_a_known_stop(model, x, driven[x], is_speed)
         if is_speed:
             found.add(x)
     return found
@@ -97,13 +103,55 @@ def rests_without(model: Model, speeds: Collection[str]) -> bool:
     return not any(model.calm(rate).substitute(zeros) for rate in model.dynamics.values())
 
 
-def _require_a_known_stop(model: Model, x: str, name: str, path: Path, is_speed: bool) -> None:
+def speeds_of(model: Model) -> set[str]:
+    """The states that move another by themselves."""
+    angles = model.angles(model.dynamics.values())
+    return {x for x in model.states if x not in angles and _carried(model, x, (), ())}
+
+
+def followers(model: Model, name: str) -> dict[str, float]:
+    """The states x that are pulled towards a state or an input, each with name / x at rest.
+
+    That is as in `x: k*(name - x)`, or the same for the rate of x's own rate.
+    """
+    found = {}
+    for x in (x for x in model.states if x != name):
+        for y in (x, *sorted(model.states_in(model.dynamics[x]) - {x, name})):
+            push, pull = (model.dynamics[y].derivative(v).constant for v in (name, x))
+            if push and pull < 0:
+                found[x] = float(-pull / push)
+    # The speed of a second-order servo is only damped.
+    return {
+        x: ratio
+        for x, ratio in found.items()
+        if not any(y != x and model.dynamics[y].variables == {x} for y in found)
+    }
+
+
+def _is_speed(
+    model: Model, x: str, driven: Mapping[str, str], fields: Mapping[str, Path]
+) -> bool | None:
+    """By its field, or else by the model. None if neither tells."""
+    if _says(_SPEED_FIELD, fields[x]):
+        return True
+    if _says(_POSITION_FIELD, fields[x]):
+        return False
+    if led := followers(model, x):
+        is_a_speed = [bool(_carried(model, y, driven, {*fields, *led})) for y in led]
+        is_servo = any(not model.dynamics[y].derivative(x) for y in led)
+        return True if all(is_a_speed) and not is_servo else None
+    if _carried(model, x, driven, fields):
+        return True
+    return False if model.arm or x in model.angles(model.dynamics.values()) else None
+
+
+def _require_a_known_stop(model: Model, x: str, name: str, is_speed: bool | None) -> None:
     low, high = own_limits(model, x)
-    is_position = model.arm or x in model.angles(model.dynamics.values())
-    is_position = is_position or _says(_POSITION_FIELD, path)
+    is_named_so = _PLACE_NAME.fullmatch(x) or x in ("x", "y", "z") or _SPEED_NAME.fullmatch(name)
+    is_named_otherwise = _SPEED_NAME.fullmatch(x) or _PUSH_NAME.fullmatch(name)
     if is_speed and not low <= 0 <= high:
         why = "0 is outside its limits"
-    elif not (is_speed or is_position) and (_SPEED_NAME.fullmatch(x) or _PUSH_NAME.fullmatch(name)):
+    elif is_speed is None and (is_named_otherwise or not is_named_so):
         why = "neither the model nor its field tells whether it is a speed or a position"
     else:
         return
@@ -112,12 +160,12 @@ def _require_a_known_stop(model: Model, x: str, name: str, path: Path, is_speed:
     )
 
 
-def _moves_others(model: Model, x: str, driven: Collection[str], named: Collection[str]) -> bool:
-    """By itself, and not as an angle, with all that can be driven at zero."""
+def _carried(model: Model, x: str, driven: Collection[str], named: Collection[str]) -> list[str]:
+    """The states that x moves by itself, and not as an angle, with all that can be driven at 0."""
     level = {f"sin({y})": 0 for y in driven} | {f"cos({y})": 1 for y in driven}
     others = level | {y: 0 for y in (*driven, *model.inputs) if y != x}
-    carried = (model.dynamics[y] for y in model.states if y not in named and y != x)
-    return any(x in model.states_in(rate.substitute(others)) for rate in carried)
+    rest = (y for y in model.states if y not in named and y != x)
+    return [y for y in rest if x in model.states_in(model.dynamics[y].substitute(others))]
 
 
 def _is_target_of(model: Model, name: str, x: str) -> bool:
@@ -127,9 +175,10 @@ def _is_target_of(model: Model, name: str, x: str) -> bool:
     low, high = own_limits(model, x)
     for y in {x} | model.states_in(model.dynamics[x]):
         push, pull = (model.dynamics[y].derivative(v).constant for v in (name, x))
-        is_speed = y == x and _moves_others(model, x, (), ())
-        in_the_same_units = push == -pull != 1  # `u - x` is any plant with a decay
-        if push and pull < 0 and not is_speed and (in_the_same_units or not low <= 0 <= high):
+        is_speed = y == x and _carried(model, x, (), ())
+        is_named_so = _PLACE_NAME.fullmatch(name) or (y == x and _PLACE_NAME.fullmatch(x))
+        is_a_place = push == -pull != 1 or is_named_so  # `u - x` is any plant with a decay
+        if push and pull < 0 and not is_speed and (is_a_place or not low <= 0 <= high):
             return True
     return False
 

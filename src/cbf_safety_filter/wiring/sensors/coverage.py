@@ -9,6 +9,7 @@ import numpy as np
 
 from .poses import transformed
 from .scans import Own, telling_beams
+from .vanishing import Vanishing
 
 _BEARINGS = np.radians(np.arange(360))
 _RAYS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS), np.zeros(360)])
@@ -17,6 +18,7 @@ _GAP = 15
 _DARK = 90  # degrees without a reading: a part that is covered or cut off, and no open door
 _CAMERA = math.radians(60)  # the least that any sensor of clouds is taken to see about its axis
 _LOSING = 120  # degrees about a point that is going out of sight, in which it could be hit
+_FINE = math.radians(5)  # between beams, up to which one thing shows in several
 _SAMPLES = 2000  # of a cloud's points, whose bearings are looked at
 
 
@@ -27,29 +29,46 @@ class Coverage(NamedTuple):
     sees: np.ndarray
 
 
-def of_scan(scan: Any, mount: np.ndarray, no_return: str, own: Own, losing: float) -> Coverage:
-    """Its beams, less those that end on the robot. It sees where they give a reading.
+class ScanCoverage:
+    """A lidar's beams, less those that end on the robot. It sees where they give a reading.
 
-    A return that is nearer than `losing` is about to vanish in a blind zone.
+    A wide part without readings is covered or cut off, if the lidar has been seen to write
+    something else for what is out of its range. Otherwise it may be open space.
     """
-    ranges = np.array(scan.ranges, dtype=float)
-    rays = _RAYS @ mount[:3, :3]
-    angles, step = np.arctan2(rays[:, 1], rays[:, 0]), scan.angle_increment or 1e-9
-    turned = (math.copysign(1, step) * (angles - scan.angle_min) + abs(step) / 2) % math.tau
-    beams = turned // abs(step)
-    has_beam, beams = beams < len(ranges), np.minimum(beams, len(ranges) - 1).astype(int)
-    found = ranges[beams]
-    is_return = has_beam & (found > 0) & (found >= scan.range_min) & (found <= scan.range_max)
-    is_return &= np.isfinite(found)
-    ends = np.where(is_return, found, 0)[:, None] * np.column_stack(
-        [np.cos(angles), np.sin(angles), np.zeros(360)]
-    )
-    is_open = has_beam & ~(is_return & own(ends))
-    tells = is_open & telling_beams(found, scan.range_min, no_return)
-    may_see = widened(is_open, _GAP) & widened(tells, _DARK)
-    if losing:
-        may_see &= ~widened(is_open & is_return & (found < losing), _LOSING)
-    return Coverage(may_see, may_see & widened(tells, _GAP))
+
+    def __init__(self, no_return: str) -> None:
+        self._no_return, self._marks_open_space = no_return, False
+        self.vanishing = Vanishing()
+
+    def of(
+        self, scan: Any, mount: np.ndarray, pose: np.ndarray, own: Own, losing: float
+    ) -> Coverage:
+        """A return that is nearer than `losing` is about to vanish in a blind zone."""
+        ranges = np.array(scan.ranges, dtype=float)
+        rays = _RAYS @ mount[:3, :3]
+        angles, step = np.arctan2(rays[:, 1], rays[:, 0]), scan.angle_increment or 1e-9
+        turned = (math.copysign(1, step) * (angles - scan.angle_min) + abs(step) / 2) % math.tau
+        beams = turned // abs(step)
+        has_beam, beams = beams < len(ranges), np.minimum(beams, len(ranges) - 1).astype(int)
+        found = ranges[beams]
+        is_return = has_beam & (found > 0) & (found >= scan.range_min) & (found <= scan.range_max)
+        is_return &= np.isfinite(found)
+        returns = np.where(is_return, found, 0)
+        ends = returns[:, None] * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(360)])
+        is_open = has_beam & ~(is_return & own(ends))
+        tells = is_open & telling_beams(found, scan.range_min, self._no_return)
+        self._marks_open_space |= bool((tells & ~is_return & ~np.isneginf(found)).any())
+        may_see = widened(is_open, _GAP)
+        may_see &= widened(tells if self._marks_open_space else tells | ~(found > 0), _DARK)
+        if losing:
+            may_see &= ~widened(is_open & is_return & (found < losing), _LOSING)
+        if abs(step) <= _FINE:
+            returns = np.where(np.isneginf(found), scan.range_min + 1e-3, returns)
+            is_clear = found > scan.range_max if scan.range_max < math.inf else np.isposinf(found)
+            self.vanishing.note(np.where(is_open, returns, np.nan), is_clear, scan.range_max, pose)
+        if self.vanishing.lost is not None and not self.vanishing.may_be_open:
+            may_see &= ~widened(self.vanishing.lost, _LOSING)
+        return Coverage(may_see, may_see & widened(tells, _GAP))
 
 
 class CloudCoverage:

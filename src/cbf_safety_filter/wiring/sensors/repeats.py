@@ -1,4 +1,4 @@
-"""A driver that hangs may send one scan again and again, with new stamps.
+"""A driver that hangs may send one scan, or a few in turn, again and again, with new stamps.
 
 Equal scans are no evidence by themselves: a simulation without noise gives them for a parked robot,
 and along a straight wall. So a repeat is taken for the measurement that it repeats, until the
@@ -9,8 +9,10 @@ them, it cannot have been measured in both places.
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,45 +25,65 @@ from .poses import transformed
 _MOVED, _TURNED = 0.04, 0.08
 _MOST_POINTS = 2000  # that are compared
 _NEIGHBOURS = 4  # beams around a point's direction, all of which must pass it
+_KEPT, _KEPT_BYTES = 16, 20e6  # of the latest scans that differ: the longest loop that is found
+
+
+@dataclass(eq=False)
+class _Seen:
+    """A scan, where it was first measured, and whether the robot was since told to move."""
+
+    content: np.ndarray
+    place: np.ndarray
+    was_driven: bool = False
 
 
 class Repeats:
-    """`is_frozen` lasts until a scan differs. Set `was_driven` when the robot is told to move."""
+    """`is_frozen` lasts until a scan is new. Set `was_driven` when the robot is told to move."""
 
     def __init__(self) -> None:
-        self._content: np.ndarray | None = None
-        self._place = np.eye(4)
-        self.is_frozen = self.was_driven = self._is_repeat = False
+        self._seen: deque[_Seen] = deque(maxlen=_KEPT)
+        self._scan = _Seen(np.empty(0), np.eye(4))
+        self._placed: _Seen | None = None  # the one whose points the sensor has
+        self.is_frozen = self.was_driven = False
 
     @contextmanager
     def reading(self, message: Any) -> Iterator[None]:
         """Around the work on one message. One that is refused has no points to stand for it."""
-        content, before, self._content = _content(message), self._content, None
-        self._is_repeat = before is not None and self.was_driven and _are_equal(content, before)
+        for seen in self._seen if self.was_driven else ():
+            seen.was_driven = True
+        content, self.was_driven = _content(message), False
+        equal = (seen for seen in self._seen if _are_equal(content, seen.content))
+        scan = self._scan = next(equal, None) or _Seen(content, np.eye(4))
+        if scan in self._seen:
+            self._seen.remove(scan)
         yield
-        self._content = content
+        self._seen.append(scan)
+        while len(self._seen) > 2 and len(self._seen) * content.nbytes > _KEPT_BYTES:
+            self._seen.popleft()
 
     def is_old(self, place: np.ndarray, points: Callable[[], np.ndarray]) -> bool:
         """Whether the points that are already there must stay.
 
         `place` is the sensor's in the world, and `points()` are its returns in its own frame.
         """
-        if not self._is_repeat:
+        scan = self._scan
+        if not scan.was_driven:
             self.is_frozen = False
         elif not self.is_frozen:
-            motion = np.linalg.solve(place, self._place)
+            motion = np.linalg.solve(place, scan.place)
             cosine = (np.trace(motion[:3, :3]) - 1) / 2
             if np.linalg.norm(motion[:3, 3]) < _MOVED and cosine > math.cos(_TURNED):
-                return True
+                is_placed, self._placed = scan is self._placed, scan
+                return is_placed
             self.is_frozen = _sees_through(points(), motion)
         if not self.is_frozen:
-            self._place, self.was_driven = place, False
+            scan.place, scan.was_driven, self._placed = place, False, scan
         return self.is_frozen
 
     def forget_the_place(self) -> None:
         """The robot's pose has jumped, so it says nothing of how the sensor has moved."""
         if not self.is_frozen:
-            self._content = None
+            self._seen.clear()
 
 
 def _content(message: Any) -> np.ndarray:

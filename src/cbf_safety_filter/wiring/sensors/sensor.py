@@ -31,6 +31,7 @@ _Reading = Generator[None, None, tuple[np.ndarray, list[np.ndarray]]]
 """It gives the points; and if those are thinned, the parts that they stand for."""
 _FAR = 1e3  # metres; stands for no limit on a height
 _LEVEL = 1e-12  # radians: rounding alone
+_VANISHED = "has lost its near returns all at once: is it covered, or dead?"
 
 
 class _Early(NamedTuple):
@@ -89,6 +90,7 @@ class ScanChannel(Channel):
         if (width := settings[own + "field_of_view"]) and not self.is_large:
             raise BadInput(f"`{own}field_of_view` is for a cloud: a LaserScan gives its own")
         self._directions = coverage.CloudCoverage(width)
+        self._beams = coverage.ScanCoverage(self._no_return)
         self._early: _Early | None = None
         self._blind: tuple[object, str] = None, ""
         self._age = 0.0  # that the points lately reach before the next scan replaces them
@@ -133,7 +135,9 @@ class ScanChannel(Channel):
         elif self.repeats.is_frozen:
             self.doubt = f"{self} is frozen: it stays the same while the robot moves"
         if self._view:
-            self._judge(self._view, message, mount, own)
+            self._judge(self._view, message, mount, placement, own)
+        if self._beams.vanishing.is_total and self._is_judged and not self.doubt:
+            self.doubt = f"{self} {_VANISHED}"
 
     def settle(self) -> None:
         """Place a scan that came before its state or its transforms again, as they get here."""
@@ -150,6 +154,8 @@ class ScanChannel(Channel):
         """Why its view is not what the guarantee needs. The older a scan, the less it covers."""
         if not self._view or not self._is_judged:
             return ""
+        if self._beams.vanishing.lost is not None:
+            return "" if _VANISHED in self.doubt else f"{self} {_VANISHED}"
         if self._blind[1] or self._far == math.inf:
             return self._blind[1]
         age = max(self._age, now.ros - self.sampled.ros)
@@ -232,7 +238,9 @@ class ScanChannel(Channel):
     def _misses_its_plane(self, mount: np.ndarray) -> bool:
         return self._kind == "LaserScan" and not self._low <= mount[2, 3] <= self._high
 
-    def _judge(self, view: View, message: Any, mount: np.ndarray, own: Own) -> None:
+    def _judge(
+        self, view: View, message: Any, mount: np.ndarray, placement: np.ndarray, own: Own
+    ) -> None:
         """Note how near, how far and in which directions the sensor sees."""
         near, angles, self._offset = self._least, AROUND, math.hypot(*mount[:2, 3])
         if self._kind == "LaserScan":
@@ -248,7 +256,7 @@ class ScanChannel(Channel):
             self.coverage = self._directions.at(mount)
         else:
             losing = near + view.travel(self._age) if self._blind[1] else 0.0
-            self.coverage = coverage.of_scan(message, mount, self._no_return, own, losing)
+            self.coverage = self._beams.of(message, mount, placement, own, losing)
 
     def _blind_zone(
         self, x: list[float], pose: np.ndarray, mount: np.ndarray, near: float, angles: np.ndarray

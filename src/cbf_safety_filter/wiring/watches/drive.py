@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,23 @@ from ..history import History
 from .findings import Finding, Weight, not_followed
 from .positions import PositionWatch
 from .rates import Rates
+from .scatter import Scatter
 from .speeds import SpeedWatch
+
+# Seconds for which a doubtful position must stand before it is sent: one that came by a leap, or is
+# outside the certified set. More outlasts a longer fault, and keeps an arm waiting that is there.
+_DOUBTFUL = 2.0
+_ZEROS = 0.6  # the same for a start at exactly zero, which is also where simulations start
+_HELD = 0.5  # seconds for which positions are repeated without a state, lest the stop is lost
+_BLANK = "has leapt to exactly 0: if it really is there, deactivate and activate the node"
+
+
+class Trust(NamedTuple):
+    """What decides whether a sample may become the setpoint. `is_inside` the certified set."""
+
+    is_steady: bool
+    has_nominal: bool
+    is_inside: Callable[[], bool]
 
 
 class DriveWatch:
@@ -33,6 +50,7 @@ class DriveWatch:
         rates: Rates,
         noise: np.ndarray,
         lag: float,
+        scatter: Scatter,
     ) -> None:
         self._setpoints, self._noise, self._has_points = setpoints, noise, bool(shield.model.points)
         self._age, self._lag = setpoints.age, setpoints.age + lag
@@ -41,7 +59,9 @@ class DriveWatch:
         others[[point.place for point in setpoints.sent.values()]] = 0
         read = {j: p for j, p in setpoints.sent.items() if p.name not in setpoints.own}
         self._speeds = {
-            j: SpeedWatch(p, rates, noise[p.place], others) for j, p in read.items() if p.is_speed
+            j: SpeedWatch(p, rates, noise[p.place], others, scatter, setpoints.deadbands[p.name])
+            for j, p in read.items()
+            if p.is_speed
         }
         self._positions = {
             j: PositionWatch(p, noise[p.place], lag) for j, p in read.items() if not p.is_speed
@@ -50,11 +70,19 @@ class DriveWatch:
         self._is_a_path = shield.can_stand and len(self._positions) == len(noise)
         self._is_all_positions = len(self._positions) == len(shield.model.inputs)
         self.estimate = self.x = [math.nan] * len(noise)
+        self._unread_since, self._is_unread, self._was_put_outside = math.inf, False, False
 
     @property
     def is_withheld(self) -> bool:
         """Whether nothing may be published. A message with a speed must still carry the stop."""
-        return self._is_all_positions and any(w.is_away for w in self._positions.values())
+        return self._is_all_positions and (
+            self._is_unread or any(w.is_away for w in self._positions.values())
+        )
+
+    def note_outage(self, has_no_state: bool, now: float) -> None:
+        """Without readings the robot may be moved unseen, and must not be sent back."""
+        self._unread_since = min(self._unread_since, now) if has_no_state else math.inf
+        self._is_unread = now - self._unread_since > _HELD
 
     def sending(self, values: Sequence[float] | None, now: float) -> None:
         if self._setpoints.sent and (values is not None or not self.is_withheld):
@@ -80,9 +108,8 @@ class DriveWatch:
         time: float,
         now: float,
         u: Sequence[float],
-        may_hold: Callable[[float], bool],
+        trust: Trust,
     ) -> list[Finding | None]:
-        """`may_hold(seconds at rest)` says whether this sample may become the setpoint."""
         self.estimate = self.x = sample
         if not (self._speeds or self._positions):
             return []
@@ -91,7 +118,7 @@ class DriveWatch:
         found = [self._speed(j, sample, time, u, in_time, lately) for j in self._speeds]
         if self._positions:
             found.append(self._strayed(sample, in_time, lately))
-            found.append(self._moved(sample, time, now, lately, may_hold))
+            found.append(self._moved(sample, time, now, lately, trust))
         return found
 
     def _speed(
@@ -112,7 +139,9 @@ class DriveWatch:
         if self._setpoints.is_halted:
             watch.excuse(time, self._lag)
             return None
-        return watch.judge(sample[point.place], time, in_time[:, j], lately[:, j])
+        others = (w.point.place for w in self._speeds.values() if w is not watch)
+        moves = any(abs(sample[i]) > 2 * self._noise[i] for i in others)
+        return watch.judge(sample[point.place], time, in_time[:, j], lately[:, j], moves)
 
     def _strayed(
         self, sample: list[float], in_time: np.ndarray, lately: np.ndarray
@@ -138,7 +167,7 @@ class DriveWatch:
         time: float,
         now: float,
         lately: np.ndarray,
-        may_hold: Callable[[float], bool],
+        trust: Trust,
     ) -> Finding | None:
         """Put each position where the robot is, if it has left its setpoint or has none."""
         low, high = np.fmin.reduce(lately).tolist(), np.fmax.reduce(lately).tolist()
@@ -152,15 +181,35 @@ class DriveWatch:
             point.measured, point.ahead = reading, sent - reading
             if watch.must_move(reading, gap, time):
                 moved[j] = watch
-                if abs(gap) > 2 * self._noise[point.place]:
+                if watch.is_blank:
+                    finding = Finding(f"the reading of `{point.name}` {_BLANK}", Weight.BLIND)
+                elif abs(gap) > 2 * self._noise[point.place]:
                     reason = (
                         f"{not_followed(point.name, reading, sent)}: is it off, or was it moved?"
                     )
                     finding = Finding(reason, Weight.BLIND)
             elif self._is_a_path:
                 self.x[point.place] = sent + gap
-        if moved and may_hold(min(watch.rested for watch in moved.values())):
+        if moved and self._may_hold(moved.values(), trust):
+            self._was_put_outside = not trust.is_inside()
             for watch in moved.values():
                 watch.put(time, now)
             self._sent.replace({j: watch.point.measured for j, watch in moved.items()})
         return finding
+
+    def _may_hold(self, moved: Collection[PositionWatch], trust: Trust) -> bool:
+        """Outside the certified set, a position is taken up in order to be led back. It is also
+        taken up, once, where the robot was seen to go and has come to rest."""
+        rested, is_known = min(w.rested for w in moved), all(w.point.is_known for w in moved)
+        if not trust.is_steady or any(w.is_blank for w in moved):
+            return False
+        if any(w.has_leapt for w in moved) and rested < _DOUBTFUL:
+            return False
+        if not (is_known or any(w.point.measured for w in moved)) and rested < _ZEROS:
+            return False
+        was_seen = is_known and all(w.is_at_rest and not w.has_leapt for w in moved)
+        return (
+            (was_seen and not self._was_put_outside)
+            or (trust.has_nominal and rested >= _DOUBTFUL)
+            or trust.is_inside()
+        )

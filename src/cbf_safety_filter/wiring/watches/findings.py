@@ -6,6 +6,8 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
+import numpy as np
+
 from ..channels import Now
 
 SHOWN_FOR = 1.0  # seconds, so that a single late state or point is seen
@@ -24,8 +26,11 @@ class Weight(Enum):
 
 
 class Finding(NamedTuple):
+    """`owed` marks the states that may have gone further than their readings say."""
+
     reason: str
     weight: Weight
+    owed: np.ndarray | None = None
 
 
 def not_followed(name: str, reading: float, sent: float) -> str:

@@ -15,8 +15,10 @@ from ..channels import Now
 from ..sensors.state import Reading, State, StateChannel
 from .findings import CONFIRMING, SHOWN_FOR, Finding, Weight
 from .rates import Rates
+from .scatter import Scatter
 
 _LONGEST_GAP = 1.0  # seconds, after which a reading is not compared with the last
+_TICK = 0.2  # seconds; the longest for which a coarse clock gives messages the same stamp
 # In units of the noise. A localisation corrects a pose by up to 12 cm, and the robot must not stop
 # for that. It does stop for a large jump, and for the third clear one within a second.
 _CLEAR, _LARGE, _OFTEN = 4, 10, 3
@@ -26,15 +28,25 @@ class JumpWatch:
     """`count` counts the jumps. `latency` is how far apart in time two stamps may really be."""
 
     def __init__(
-        self, names: Sequence[str], rates: Rates, state: State, noise: np.ndarray, latency: float
+        self,
+        names: Sequence[str],
+        rates: Rates,
+        state: State,
+        noise: np.ndarray,
+        latency: float,
+        scatter: Scatter,
     ) -> None:
         self._names, self._rates, self._state = names, rates, state
-        self._noise, self._latency = noise, latency
+        self._noise, self._latency, self._scatter = noise, latency, scatter
+        self._stamped_at = dict.fromkeys(state.channels, 0.0)  # when its latest stamp first came
+        self._repeated_at = dict.fromkeys(state.channels, -math.inf)  # when one last came again
         self._allowed = {c: (2 * noise[c.places]).tolist() for c in state.channels}
         self._last: dict[StateChannel, Reading] = {}
         self._since = dict.fromkeys(state.channels, math.inf)  # when two readings first agreed
         self._clear: deque[float] = deque(maxlen=_OFTEN)
         self.count = 0
+        self.roughness: Finding | None = None
+        """Of the latest `check`: a change that only more noise than is declared explains."""
 
     @property
     def is_confirmed(self) -> bool:
@@ -48,11 +60,16 @@ class JumpWatch:
 
     def check(self, now: Now) -> list[Finding]:
         """Of the messages that have come since the last call."""
-        found = []
+        found, self.roughness = [], None
         for channel in self._state.channels:
             while channel.readings:
                 before, self._last[channel] = self._last.get(channel), channel.readings.popleft()
                 reading = self._last[channel]
+                self._scatter.add(channel, reading)
+                if before is None or reading.time != before.time:
+                    self._stamped_at[channel] = now.steady
+                elif now.steady > self._stamped_at[channel]:
+                    self._repeated_at[channel] = now.steady
                 if before is None or abs(reading.time - before.time) > _LONGEST_GAP:
                     self._since[channel] = math.inf
                 elif jump := self._jump(channel, before, reading, now):
@@ -70,14 +87,25 @@ class JumpWatch:
         ends = np.nan_to_num([self._state.sample] * 2)
         ends[:, channel.places] = a.values, b.values
         moved, step = ends[1] - ends[0], b.time - a.time
+        step = step or min(now.steady - self._stamped_at[channel], _TICK)
         moved[channel.angles] = (moved[channel.angles] + math.pi) % math.tau - math.pi
         parts = np.stack([self._rates.parts(x) for x in ends])
         rates = self._rates.bounds(parts, self._rates.anything)
         with np.errstate(invalid="ignore"):  # an input without limits explains any motion
-            reach = rates * step + np.abs(rates) * self._latency
+            reach = rates * step
+            if now.steady - self._repeated_at[channel] <= _TICK:  # less time may have passed
+                reach = np.maximum(reach, 0)
+            reach += np.abs(rates) * self._latency
         sizes = np.nan_to_num(np.array([moved, -moved]) - reach, nan=0).max(axis=0) / self._noise
+        roughest = channel.places[int(sizes[channel.places].argmax())]
+        if sizes[roughest] <= 2:
+            return None
+        sizes *= self._noise / self._scatter.noise()
         i = channel.places[int(sizes[channel.places].argmax())]
         if sizes[i] <= 2:
+            name = self._names[roughest]
+            reason = f"`{name}` is noisier than `noise.{name}` allows"
+            self.roughness = Finding(reason, Weight.LAPSE)
             return None
         weight = Weight.GLITCH if sizes[i] > _LARGE else Weight.LAPSE
         if sizes[i] > _CLEAR:

@@ -5,7 +5,8 @@ force, and the disturbances. There are two tests of what the state does beyond t
 
 - The guarantee needs that to be within the noise, over any stretch of the last second.
 - No real drive is that exact, and one that is a little late or weak must not be stopped. So the
-  node is blind only if it adds up under bounds that are much wider.
+  node is blind only if it adds up under bounds that are much wider. A state that goes the right
+  way, but less far than its input says, may be of a weak drive, and is left to the reckoning.
 """
 
 from __future__ import annotations
@@ -20,13 +21,15 @@ from ...core.model import Model
 from ..history import History
 from .findings import Finding, Weight
 from .rates import Rates
+from .scatter import Scatter
 
 _WINDOW, _SPACING = 1.0, 0.02  # seconds; a longer window finds a slower drift, and shows it later
 # The wider bounds. Less stops a sloppy robot, and more lets one with dead readings go further.
 _SHARE = 0.25  # of each rate; and in radians, of each angle that a rate depends on
 _CRAWL = 0.03  # of the rate that the inputs can give, as within a drive's deadband
 _DRIFT = 0.5  # times the noise, each second
-_RAMP = 3  # times `drive_lag`, that a drive may take to get from rest to an input's limit
+_WEAK = 0.65  # of a rate, that a weak drive may lack
+_RAMP = 8  # times `drive_lag`, that a drive may take to get from rest to an input's limit
 _NOISES = 3  # times the noise, in all
 
 
@@ -42,6 +45,7 @@ class ModelWatch:
     """The readings of `angles` may jump by a turn. Another watch judges the `skipped` states.
 
     `needed` is, for each state, the further disturbance on its rate that would explain all so far.
+    The rates of the `unforced` states have no input in them.
     """
 
     def __init__(
@@ -53,7 +57,17 @@ class ModelWatch:
         skipped: Collection[int],
         latency: float,
         lag: float,
+        scatter: Scatter,
+        deadbands: np.ndarray,
     ) -> None:
+        self._scatter, self._deadbands = scatter, deadbands
+        is_forced = np.array(
+            [bool(model.dynamics[x].variables & {*model.inputs}) for x in model.states]
+        )
+        self.unforced: list[int] = np.flatnonzero(~is_forced).tolist()
+        self._shortfalls = np.array(
+            [np.full(len(noise), _SHARE), np.where(is_forced, _WEAK, _SHARE)]
+        )[:, None]
         self._states, self._rates, self._noise, self._angles = model.states, rates, noise, [*angles]
         self._is_judged = np.array([i not in skipped for i in range(len(noise))])
         self._latency, self._lag = latency, latency + lag
@@ -64,6 +78,13 @@ class ModelWatch:
         used = set().union(*map(model.states_in, model.dynamics.values()))
         errors = np.diag([_SHARE if x in turning else noise[i] for i, x in enumerate(model.states)])
         self._errors = errors[[x in used for x in model.states]]
+        others = [
+            set().union(*(model.states_in(model.dynamics[y]) for y in model.states if y != x))
+            for x in model.states
+        ]
+        self._is_unchecked = np.array(
+            [x not in seen for x, seen in zip(model.states, others, strict=True)]
+        )
         self.needed = np.zeros(len(noise))
         self.restart()
 
@@ -99,11 +120,11 @@ class ModelWatch:
         if not self._added(stride, rates, _DRIFT * self._noise).any():  # nor under wider bounds
             self._beyond = np.zeros_like(self._beyond)
             return stride, lapse
-        return stride, self._past_all_excuse(stride, both, _NOISES * self._noise + late) or lapse
+        return stride, self._past_all_excuse(stride, both, late) or lapse
 
     def _begin(self) -> None:
-        self._beyond = np.zeros((2, len(self._states)))
-        self._times, self._sums = np.array([self._time]), np.zeros((1, *self._beyond.shape))
+        self._beyond = np.zeros((2, 2, len(self._states)))
+        self._times, self._sums = np.array([self._time]), np.zeros((1, 2, len(self._states)))
 
     def _past_the_noise(
         self, stride: Stride, rates: np.ndarray, slack: np.ndarray
@@ -125,20 +146,24 @@ class ModelWatch:
         )
 
     def _past_all_excuse(
-        self, stride: Stride, both: np.ndarray, slack: np.ndarray
+        self, stride: Stride, both: np.ndarray, late: np.ndarray
     ) -> Finding | None:
         nearby = [self._rates.parts(self._x + way * e) for e in self._errors for way in (1, -1)]
         parts = np.stack([*both, *(p for p in nearby if np.isfinite(p).all())])
         lately = self._sent.between(stride.time - stride.seconds - self._lag, stride.time)
         if (np.abs(stride.moved) > _DRIFT * self._noise * stride.seconds).any():
             lately = np.concatenate([lately, self._ramped])  # however slow its ramp, it has begun
+        lately = np.concatenate([lately, np.where(np.abs(lately) <= self._deadbands, 0.0, lately)])
         rates = self._rates.bounds(parts, lately)
         span = self._rates.bounds(both[1:], self._rates.anything).sum(axis=0) / 2
         floor = np.maximum(_CRAWL * np.where(np.isfinite(span), span, 0), _DRIFT * self._noise)
         self._beyond = self._added(stride, rates, floor)
-        shares = self._beyond.max(axis=0) / slack
-        if not shares.max() > 1:
+        beyond = self._beyond.max(axis=1)
+        if not (beyond > _NOISES * self._noise + late).any():
             return None
+        weak, shares = beyond / (_NOISES * self._scatter.noise() + late)
+        if not shares.max() > 1:
+            return self._weakness(weak)
         name, self._beyond = self._states[shares.argmax()], np.zeros_like(self._beyond)
         return Finding(
             f"the robot does not follow its commands, or its readings are wrong: `{name}` does "
@@ -147,9 +172,24 @@ class ModelWatch:
             Weight.BLIND,
         )
 
+    def _weakness(self, shares: np.ndarray) -> Finding | None:
+        """Nothing is owed of a state that others depend on, as their readings bear it out."""
+        if not shares.max() > 1:
+            return None
+        self._beyond[0][:, shares > 1] = 0
+        return Finding(
+            f"the robot does not follow its commands: `{self._states[shares.argmax()]}` moves "
+            "less than the model has it",
+            Weight.LAPSE,
+            (shares > 1) & self._is_unchecked,
+        )
+
     def _added(self, stride: Stride, rates: np.ndarray, floor: np.ndarray) -> np.ndarray:
-        """How far each state has gone beyond the bounds, either way, with this stride."""
-        allowed = (rates + _SHARE * np.abs(rates) + floor) * stride.seconds
+        """How far each state has gone beyond the bounds, either way, with this stride: first
+        for a drive that is as strong as the model's, and then for one that may be weak."""
+        moves = np.abs(stride.moved) > _DRIFT * self._noise * stride.seconds
+        shares = np.where((rates < 0) & moves, self._shortfalls, _SHARE)
+        allowed = (rates + shares * np.abs(rates) + floor) * stride.seconds
         excess = np.array([stride.moved, -stride.moved]) - allowed
         return np.maximum(self._beyond + np.where(self._is_judged, excess, 0), 0)
 

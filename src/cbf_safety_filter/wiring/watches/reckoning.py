@@ -29,11 +29,20 @@ class _Entry(NamedTuple):
 
 
 class Reckoning:
-    """The `skipped` states are setpoints, which do not add up. A command acts for `age` seconds."""
+    """The `skipped` states are setpoints, which do not add up. A command acts for `age` seconds.
+
+    An input within its `deadbands` is known to do nothing.
+    """
 
     def __init__(
-        self, rates: Rates, noise: np.ndarray, skipped: Collection[int], age: float
+        self,
+        rates: Rates,
+        noise: np.ndarray,
+        skipped: Collection[int],
+        age: float,
+        deadbands: np.ndarray,
     ) -> None:
+        self._deadbands = deadbands
         self._rates, self._noise, self._age = rates, noise, age
         self._counts = np.array([i not in skipped for i in range(len(noise))])
         self.restart()
@@ -57,6 +66,7 @@ class Reckoning:
     def note(self, stride: Stride, x: Sequence[float], u: Sequence[float]) -> None:
         """The filter had x, and u was in force."""
         time, self._step, moved = stride
+        u = np.where(np.abs(u) <= self._deadbands, 0.0, u).tolist()
         expected = np.nan_to_num(self._rates.at(x + self._owed, u)) * self._step * self._counts
         missing = (expected - moved) * self._counts
         if self.has_doubts:
@@ -69,10 +79,10 @@ class Reckoning:
             self._entries.popleft()
         self._note_a_crawl(moved, missing)
 
-    def doubt(self) -> None:
-        """The robot was found not to follow, so what has lately gone missing is owed."""
+    def doubt(self, states: np.ndarray | bool = True) -> None:
+        """These were found not to follow, so what has lately gone missing of them is owed."""
         missing, stuck = self._missing(_MEMORY), self._stuck[1]
-        missing = np.where(np.abs(stuck) > np.abs(missing), stuck, missing)
+        missing = np.where(np.abs(stuck) > np.abs(missing), stuck, missing) * states
         self._stuck_for, self._stuck = 0.0, np.zeros_like(self._stuck)
         self._owed += missing
         self._is_doubted = self._is_doubted | (np.abs(missing) > self._noise)

@@ -18,17 +18,30 @@ import numpy as np
 from ..commands.ramp import Setpoint
 from .findings import Finding, Weight, not_followed
 from .rates import Rates
+from .scatter import Scatter
 
 _MEMORY = 0.2  # seconds of disagreement; more evens out a noisy pose, and learns more slowly
 _DOUBT = 1e-4  # added to the evidence, in noises squared, so that without any the reading counts
 _SHARE = 0.25  # by which a drive may miss its speed before it is stopped
 _LASTING = 0.1  # seconds for which it must do so: one bad reading is no stall
+_SMALL = 0.2  # of its limit: a speed that a drive may ignore, while the robot moves in another way
 
 
 class SpeedWatch:
     """`others` weighs each state by its noise, and is 0 for those that are setpoints."""
 
-    def __init__(self, point: Setpoint, rates: Rates, noise: float, others: np.ndarray) -> None:
+    def __init__(
+        self,
+        point: Setpoint,
+        rates: Rates,
+        noise: float,
+        others: np.ndarray,
+        scatter: Scatter,
+        deadband: float,
+    ) -> None:
+        self._scatter, self._deadband, self._lost_reading = scatter, deadband, math.nan
+        top = max(map(abs, point.limits))
+        self._small = _SMALL * top if top < math.inf else point.lead / 2
         self.point, self._rates, self._noise, self._others = point, rates, noise, others
         self._last: tuple[float, list[float], float] | None = None  # a time, a state, a setpoint
         self._fit = self._evidence = 0.0
@@ -65,14 +78,18 @@ class SpeedWatch:
         self._was_late, self._lost_at = False, math.inf
 
     def judge(
-        self, reading: float, time: float, in_time: np.ndarray, lately: np.ndarray
+        self, reading: float, time: float, in_time: np.ndarray, lately: np.ndarray, moves: bool
     ) -> Finding | None:
         """The setpoints are those that a drive may still be following: `in_time` by the
-        certificate, and `lately` with all the lag that is put up with."""
+        certificate, and `lately` with all the lag that is put up with. The robot `moves` if
+        another of its speeds is not zero."""
         point, allowed = self.point, 2 * self._noise
         was_late, self._was_late = self._was_late, _gap(point.measured, in_time) > allowed
-        is_lost = _gap(reading, lately) > allowed + _SHARE * np.abs(lately).max()
+        is_lost = self._is_lost(reading, lately, moves)
         is_lost = is_lost and not time < self._excused_until <= time + 60
+        closing = (reading - self._lost_reading) * math.copysign(1, lately[-1] - reading)
+        if self._lost_at == math.inf or closing > allowed:  # a slow drive is on its way
+            self._lost_at, self._lost_reading = math.inf, reading
         self._lost_at = min(self._lost_at, time) if is_lost else math.inf
         is_blind = time - self._lost_at >= _LASTING
         if not (is_blind or (was_late and self._was_late)):
@@ -81,6 +98,17 @@ class SpeedWatch:
         if abs(reading) <= allowed:
             reason += f" (if it needs more to start, set `deadband.{point.name}`)"
         return Finding(reason, Weight.BLIND if is_blind else Weight.LAPSE)
+
+    def _is_lost(self, reading: float, lately: np.ndarray, moves: bool) -> bool:
+        sent = np.abs(lately).max()
+        miss = _gap(reading, lately) - _SHARE * sent
+        if not miss > 2 * self._noise:
+            return False
+        allowed = 2 * self._scatter.noise()[self.point.place]
+        stands = max(abs(reading), abs(self.point.measured)) <= allowed  # by the other states too
+        if stands and np.abs(lately).min() <= max(self._deadband, self._small * moves):
+            return False
+        return bool(miss > allowed)
 
 
 def _gap(value: float, among: np.ndarray) -> float:
