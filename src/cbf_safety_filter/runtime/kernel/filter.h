@@ -91,6 +91,14 @@ typedef struct {
     enum cbf_route route;
 } cbf_search;
 
+#define KEPT_RUNS 509 /* a prime, so that runs of different lengths seldom share a slot */
+
+/* A run of a scene's points whose box is known. */
+typedef struct {
+    uint64_t scene;
+    size_t first, count;
+} cbf_kept_run;
+
 struct cbf_filter {
     const cbf_tables *tables;
     const cbf_header *header;
@@ -109,6 +117,9 @@ struct cbf_filter {
 
     /* Of the call in progress. */
     cbf_scene scene;
+    uint64_t scene_number; /* counts the scenes, from 1 */
+    cbf_kept_run runs[KEPT_RUNS];
+    cbf_interval *run_boxes;
     int is_over_a_box;       /* whether the state is a box, so that no width is rounding alone */
     const cbf_piece *valued; /* whose `find_values` ran last */
     int knows_flight, is_repeated, is_recovering;

@@ -5,12 +5,12 @@
  * other order only take longer. */
 #include "filter.h"
 
-#define LONGEST_RUN 256 /* longer ones would seldom be passed over whole */
-#define PARTS 4         /* into which a run is cut */
+#define LONGEST_RUN 256  /* longer ones would seldom be passed over whole */
+#define WORTH_KEEPING 16 /* points in a run */
+#define PARTS 4          /* into which a run is cut */
 
-static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void *what,
-                        size_t first, size_t count) {
-    const size_t size = (size_t)f->header->coordinates, part = (count + PARTS - 1) / PARTS;
+static void find_box(const cbf_filter *f, size_t first, size_t count, cbf_interval *sides) {
+    const size_t size = (size_t)f->header->coordinates;
     for (size_t k = 0; k < size; k++) {
         const double *coordinate = f->scene.points + first * size + k;
         cbf_interval box = exactly(*coordinate), other = exactly(coordinate[(count - 1) * size]);
@@ -18,8 +18,31 @@ static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void
             box = hull(box, exactly(coordinate[i * size]));
             other = hull(other, exactly(coordinate[(i + 1) * size]));
         }
-        f->values[(size_t)f->leaves.point + k] = hull(box, other);
+        sides[k] = hull(box, other);
     }
+}
+
+/* Each pass meets the same long runs, so their boxes are kept, in a slot by the run's middle. */
+static void set_box(cbf_filter *f, size_t first, size_t count) {
+    const size_t size = (size_t)f->header->coordinates;
+    if (count < WORTH_KEEPING) {
+        find_box(f, first, count, f->values + f->leaves.point);
+        return;
+    }
+    const size_t slot = (2 * first + count) / WORTH_KEEPING % KEPT_RUNS;
+    cbf_kept_run *const run = &f->runs[slot];
+    cbf_interval *const sides = f->run_boxes + slot * size;
+    if (run->scene != f->scene_number || run->first != first || run->count != count) {
+        find_box(f, first, count, sides);
+        *run = (cbf_kept_run){f->scene_number, first, count};
+    }
+    for (size_t k = 0; k < size; k++) f->values[(size_t)f->leaves.point + k] = sides[k];
+}
+
+static void look_at_run(cbf_filter *f, cbf_pass *pass, cbf_look look, const void *what,
+                        size_t first, size_t count) {
+    const size_t part = (count + PARTS - 1) / PARTS;
+    set_box(f, first, count);
     pass->is_single = count == 1;
     pass->point = first;
     if (look(f, pass, what) || count == 1) return;

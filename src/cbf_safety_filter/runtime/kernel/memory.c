@@ -43,7 +43,7 @@ static double *lay_out(const cbf_tables *t, cbf_filter *f, arena *a) {
     double *rests;
     take(a, 1, sizeof *f);
     TAKE(f->values, t->header->registers), TAKE(f->near, states), TAKE(f->stage_start, states);
-    TAKE(f->reach_start, states);
+    TAKE(f->reach_start, states), TAKE(f->run_boxes, KEPT_RUNS * t->header->coordinates);
     TAKE(f->limits, m), TAKE(f->any_span, m), TAKE(f->narrowed, m), TAKE(f->unbounded, n);
     TAKE(f->nominal, m), TAKE(f->wanted, m), TAKE(f->best, m), TAKE(f->command, t->commands_count);
     TAKE(f->origin, n), TAKE(f->slid, n), TAKE(f->active, cuts);

@@ -12,6 +12,7 @@ int cbf_take_scene(cbf_filter *f, const cbf_scene *scene) {
         return 0;
     }
     f->scene = *scene;
+    f->scene_number++;
     f->valued = NULL;
     f->knows_flight = f->is_repeated = f->is_recovering = 0;
     cbf_set_exactly(f, f->leaves.state, scene->state, f->header->states);
