@@ -38,7 +38,7 @@ def main():
         for name in ("turtlebot3", "nav2_base")
     )
     cases = {
-        "turtlebot3": (base, [0.09, 0, 0], [0.22, 0.3]),
+        "turtlebot3": (base, [0.07, 0, 0], [0.22, 0.3]),
         "nav2_base": (nav2, [0, 0, 0, 0.2, 0], [2.5, 0.3]),
     }
     before = None
