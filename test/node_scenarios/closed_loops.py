@@ -11,7 +11,8 @@ from .frame import certified, given, scenario, set_up, stamped_twist
 PLANT = certified("linear", start=[0, 0], nominal=[2], period=0.001)
 
 
-@scenario(certified("linear"), others={"simulated_plant": PLANT})
+# The plant's time is its own, and lags the node's clock on a busy machine.
+@scenario(certified("linear", watch_model=False), others={"simulated_plant": PLANT})
 def the_unstable_plant_stays_in_its_disc(probe, node):
     """Unfiltered, x1 = 2 exp(t) - 2 leaves the disc within 0.41 s, or 410 steps."""
     states = probe.record("state", Float64MultiArray, lambda m: tuple(m.data), reliable=False)

@@ -44,7 +44,7 @@ def a_bad_state_gives_the_stop_until_good_data_returns(probe, node):
     assert "wrong length" in node.output()
 
 
-@scenario(certified("double_integrator"))
+@scenario(certified("double_integrator", watch_model=False))  # the cart does not move
 def a_bad_nominal_command_is_replaced_by_the_filtered_stop(probe, node):
     cart = Cart(probe)
     for nominal, cause in ((None, "stale"), (numbers(math.inf), "infinite"), (numbers(), "length")):
@@ -77,7 +77,7 @@ def an_absurd_command_is_filtered_like_any_other(probe, node):
     assert all(-0.5 <= v <= 0.1 and abs(w) <= 1.5 for v, w in base.commands)
 
 
-@scenario(set_up("joint"))
+@scenario(set_up("joint", watch_model=False))  # the joint does not move
 def a_joint_is_found_by_name_and_missed_when_absent(probe, node):
     def joints(names, positions, velocities):
         return JointState(name=names, position=positions, velocity=velocities)
@@ -143,4 +143,4 @@ def a_stale_or_blind_scan_stops_the_robot(probe, node):
     probe.diagnosis("recovering")
     base.commands.clear()
     probe.until(lambda: len(base.commands) > 10, "commands")
-    assert all(v <= 0 for v, _ in base.commands)
+    assert all(v <= 0 for v, _ in base.commands), base.commands

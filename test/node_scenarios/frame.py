@@ -1,6 +1,7 @@
 """How a scenario says which processes it needs, and the messages that several of them send."""
 
 import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -84,6 +85,18 @@ class Cart:
         self.state = probe.feed("state", Float64MultiArray, numbers(0, 0), reliable)
         self.nominal = probe.feed("cmd_nominal", Float64MultiArray, numbers(0.125), reliable)
         self.commands = probe.record("cmd_safe", Float64MultiArray, lambda m: m.data[0], reliable)
+
+    def rolls(self):
+        """From now on it moves as it is told."""
+        x, v, then = 0.0, 0.0, time.monotonic()
+
+        def state():
+            nonlocal x, v, then
+            a, seconds = self.commands[-1] if self.commands else 0.0, time.monotonic() - then
+            x, v, then = x + (v + a * seconds / 2) * seconds, v + a * seconds, then + seconds
+            return numbers(x, v)
+
+        self.state.message = state
 
     def gets(self, command):
         self.probe.coming(self.commands, lambda a: a == command, f"the command {command}")

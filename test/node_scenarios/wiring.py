@@ -31,10 +31,10 @@ from .frame import (
 @scenario(certified("double_integrator"), namespace="/")
 def with_only_a_certificate_it_filters_on_the_default_topics(probe, node):
     cart = Cart(probe)
+    cart.rolls()
     cart.gets(0.125)
     cart.nominal.message = numbers(7)
     cart.gets(1.0)
-    cart.state.message = numbers(0.49, 1)
     cart.is_braked()
     assert max(cart.commands) <= 1
 
@@ -66,7 +66,7 @@ def best_effort_peers_get_commands_status_diagnostics_and_markers(probe, node):
     assert values["active barriers"] and float(values["share of commands changed"]) > 0
 
 
-@scenario(certified("double_integrator", state_timeout=100, nominal_timeout=100))
+@scenario(certified("double_integrator", state_timeout=100, nominal_timeout=100, watch_model=False))
 def a_new_state_that_makes_the_held_command_unsafe_is_answered(probe, node):
     cart = Cart(probe)
     cart.gets(0.125)

@@ -56,12 +56,16 @@ double cbf_cost(const cbf_search *s, const double *command, int32_t group) {
 
 /* A check that only standing still passes would be failed by the QP's rounding. This is not done
  * twice running, as it may break a row by a hair. */
-static void snap(cbf_search *s, int32_t group) {
+static void snap(cbf_filter *f, int32_t group) {
+    cbf_search *const s = &f->search;
     double size = 0;
     int has_moved = 0;
     for (int32_t j = 0; j < s->size && !s->groups[group].has_snapped; j++) {
         const double start = clipped(s->target[j], s->inputs[j].low, s->inputs[j].high);
         size = larger(size, fabs(start - s->manoeuvre[j]) / s->inputs[j].stretch);
+        /* A row of a recovery forgives a rounded zero, however little is asked for. */
+        const double most = f->is_recovering && j < f->inputs ? magnitude(f->limits[j]) : 0;
+        if (isfinite(most)) size = larger(size, most / s->inputs[j].stretch);
     }
     for (int32_t j = 0; j < s->size; j++) {
         const int is_near =
@@ -116,7 +120,7 @@ static int advance(cbf_filter *f, int32_t number, int by_guard, int is_last) {
     if (group->refusals <= REFUSALS && !is_last) {
         const enum cbf_route route = cbf_solve(f, number);
         if (route != CBF_NO_ROUTE) {
-            if (s->stands && (group->refusals || f->is_recovering)) snap(s, number);
+            if (s->stands && (group->refusals || f->is_recovering)) snap(f, number);
             if (group->stage == CBF_SOLVING) group->route = route;
             if (!s->guards || beats_manoeuvre(s, number)) return 1;
         } else if (!has_manoeuvre && group->stage == CBF_SOLVING) {
