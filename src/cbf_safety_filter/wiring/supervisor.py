@@ -324,10 +324,9 @@ class Supervisor:
             self._overrule()
         self._has_stepped = True
         flight, x, points = self.flight, self.motion.x, self._points
-        # An arm that had to allow for what it is asked could not slide along what it is near.
-        is_held_back = (
-            flight.is_new and self.latest.status is Status.FILTERED and not self.shield.body
-        )
+        is_held_back = flight.is_new and self.latest.status is Status.FILTERED
+        # Allowing for `wanted` can keep an arm from sliding, so only one on setpoints does.
+        is_held_back &= not self.shield.body or bool(self._setpoints.sent)
         time = flight.before_step(self.state, now.ros)
         if time is not None and is_held_back and self.motion.leads_outwards(wanted, points):
             flight.allow_for(wanted)
